@@ -1,148 +1,183 @@
-"""The steps of which a design is made."""
+"""The steps of which a design is made, and the rules that apply to every design."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.operators.backing import cap_reserve, reserve_fuel
-from agents.operators.electricity import ElectricityOperator
+from agents.operators.electricity import ElectricityOperator, GasPrices, cap_reserve, reserve_fuel
 from agents.operators.gas import GasOperator
-from agents.results import Stage
 from agents.settings import Rules
-from markets.books import GasBook, PowerBook
-from markets.clearing.house import ClearingHouse, Future
-from markets.outcomes import Outcome
+from markets.bids import Nomination
+from markets.clearing.conflicts import NoSolutionError
+from markets.clearing.house import ClearingHouse, Scenario
+from markets.model.submodel import Position
+from markets.outcomes import Outcome, Schedule
+from markets.solver.program import SolverError
+from scenarios.case.case import Floats
+from scenarios.errors import InputError, blaming
 from scenarios.world import Conditions, Outlook
+
+DayAhead = Callable[["TradingDay"], Schedule]
+"""A design: a function from the day's steps to its day-ahead schedule."""
 
 
 @dataclass(frozen=True)
-class Trading:
-    """One day's meeting of the two operators. With `futures` a market is two-stage, and without it is sequential."""
+class TradingDay:
+    """One day's day-ahead trading. Its methods are the steps of a design: each takes values, and returns one."""
 
     electricity: ElectricityOperator
     gas: GasOperator
     house: ClearingHouse
     rules: Rules
     outlook: Outlook
+    backed_mw: Mapping[str, Floats] = field(default_factory=dict)
+    """By GFPP: the most up reserve that gas has been found to back."""
+    beliefs: dict[Position, Floats] = field(default_factory=dict)
+    """Empty until they are first asked for."""
 
-    def clear_together(self, futures: Sequence[Conditions] = ()) -> Stage:
-        """Both books in one model."""
-        return self._clear(self._together, futures)
-
-    def clear_apart(self, futures: Sequence[Conditions] = ()) -> Stage:
-        """Power on the GFPPs' own offers, and then gas, with their fuel as fixed demand."""
-        return self._clear(self._apart, futures)
-
-    def estimate_gas_prices(self) -> None:
-        """Each GFPP forms its belief. Those that start from the coupled price are shown a trial of that market."""
+    def believed_gas_prices(self) -> GasPrices:
+        """What each GFPP and power-to-gas plant expects gas to cost. Some start from a trial of the coupled market."""
         traders = self.electricity.gas_traders
-        for trader in traders:
-            trader.believed_gas_price = None
-        trial = (
-            self.clear_together()
-            if any(trader.fuel_strategy.needs_coupled_price for trader in traders)
-            else None
+        if not self.beliefs:
+            trial = None
+            if any(trader.needs_coupled_price() for trader in traders):
+                trial = _with_backed_reserve(TradingDay.clear_together, replace(self, backed_mw={})).gas
+            self.beliefs.update({t.position: t.believed_gas_price(self.outlook, trial) for t in traders})
+        return {position: belief.copy() for position, belief in self.beliefs.items()}
+
+    def clear_together(self, *, two_stage: bool = False) -> Schedule:
+        """Clear both goods in one model: on expected wind, or with `two_stage` over the scenarios."""
+        outlook, scenarios = self.outlook, self._scenarios(two_stage)
+        power_book = self.electricity.collect_bids(outlook, {}, self.backed_mw, two_stage=bool(scenarios))
+        book = self.gas.collect_bids(
+            outlook, self.electricity.nominations(None, outlook.periods), coupled=True
         )
-        for trader in traders:
-            trader.estimate_gas_price(
-                self.outlook, trial.gas.price_at(trader.fuel_position.node) if trial else None
-            )
-
-    def exchange_prices(self, schedule: Stage, futures: Sequence[Conditions] = ()) -> Stage:
-        """GFPPs bid again on the mean of the gas prices shown so far. On the last alone they would swing for ever."""
-        shown = []
-        for _ in range(self.rules.coordination.price_rounds):
-            shown.append(schedule.gas)
-            for trader in self.electricity.gas_traders:
-                trader.believed_gas_price = np.mean(
-                    [gas.price_at(trader.fuel_position.node) for gas in shown], axis=0
-                )
-            again = self.clear_apart(futures)
-            schedule = replace(again, proofs=schedule.proofs + again.proofs)
-        return schedule
-
-    def balance_together(self, schedule: Stage, power_book: PowerBook, gas_book: GasBook) -> Stage:
-        power, gas = self.house.balance(power_book, gas_book, schedules=(schedule.power, schedule.gas))
-        return Stage(power_book=power_book, gas_book=gas_book, power=power, gas=gas, proofs=(power.proof,))
-
-    def balance_apart(self, schedule: Stage, power_book: PowerBook, gas_book: GasBook) -> Stage:
-        (power,) = self.house.balance(power_book, schedules=(schedule.power,))
-        gas_book = self._nominated(gas_book, power)
-        (gas,) = self.house.balance(gas_book, schedules=(schedule.gas,))
-        return Stage(
-            power_book=power_book, gas_book=gas_book, power=power, gas=gas, proofs=(power.proof, gas.proof)
-        )
-
-    def _nominated(self, book: GasBook, power: Outcome) -> GasBook:
-        """The gas book with what a dispatch burns and makes."""
-        return replace(
-            book,
-            nominations=self.electricity.nominations(power, self.outlook.periods),
-            injections=self.electricity.injections(power, self.outlook.periods),
-        )
-
-    def _clear(
-        self, clear: Callable[[PowerBook, Sequence[Conditions]], Stage], futures: Sequence[Conditions]
-    ) -> Stage:
-        """Where reserve must be backed, cap that which the gas operator could not fuel, and clear again."""
-        book = self.electricity.collect_bids(self.outlook, two_stage=bool(futures))
-        stage = clear(book, futures)
-        rounds = self.rules.gas.fuel_rounds if self.rules.coordination.gas_backed_reserve else 0
-        for rounds_left in reversed(range(rounds)):
-            if not (called := reserve_fuel(book, stage.power)).any():
-                break
-            test = self.gas.delivery_test(
-                self._nominated(stage.gas_book, stage.power), self.outlook.expected, stage.gas, called
-            )
-            (delivery,) = self.house.balance(test, schedules=(stage.gas,))
-            if (capped := cap_reserve(book, called, delivery["fuel.unserved"], last=not rounds_left)) is None:
-                break
-            book, earlier = capped, (*stage.proofs, delivery.proof)
-            stage = clear(book, futures)
-            stage = replace(stage, proofs=earlier + stage.proofs)
-        return stage
-
-    def _gas_bids(self, power: Outcome | None) -> GasBook:
-        """Without a dispatch the markets are coupled, and the book says only who will take and bring gas."""
-        periods = self.outlook.periods
-        nominations, injections = (
-            self.electricity.nominations(power, periods),
-            self.electricity.injections(power, periods),
-        )
-        return self.gas.collect_bids(self.outlook, nominations, injections, coupled=power is None)
-
-    def _together(self, power_book: PowerBook, futures: Sequence[Conditions]) -> Stage:
-        gas_book = self._gas_bids(None)
         planned = [
-            Future(
-                future.probability,
-                (self.electricity.reopen(power_book, future), self.gas.reopen(gas_book, future)),
+            Scenario(
+                each.probability, (self.electricity.reopen(power_book, each), self.gas.reopen(book, each))
             )
-            for future in futures
+            for each in scenarios
         ]
-        gas_book = self.gas.for_two_stages(gas_book) if futures else gas_book
-        power, gas = self.house.day_ahead(power_book, gas_book, futures=planned, risk=self.rules.risk)
-        return Stage(power_book=power_book, gas_book=gas_book, power=power, gas=gas, proofs=(power.proof,))
+        book = self.gas.for_two_stages(book) if scenarios else book
+        power, gas = self.house.day_ahead(power_book, book, scenarios=planned, risk=self.rules.risk)
+        return Schedule(power=power, gas=gas)
 
-    def _apart(self, power_book: PowerBook, futures: Sequence[Conditions]) -> Stage:
-        planned = [
-            Future(future.probability, (self.electricity.reopen(power_book, future),)) for future in futures
-        ]
-        (power,) = self.house.day_ahead(power_book, futures=planned, risk=self.rules.risk)
-        gas_book = self._gas_bids(power)
-        (gas,) = self._clear_gas(gas_book, futures, power) if futures else self.house.day_ahead(gas_book)
-        return Stage(
-            power_book=power_book, gas_book=gas_book, power=power, gas=gas, proofs=(power.proof, gas.proof)
-        )
+    def clear_power(self, gas_prices: GasPrices | Floats, *, two_stage: bool = False) -> Outcome:
+        """Clear power alone. `gas_prices` are `believed_gas_prices`, or an array of gas nodes × periods."""
+        scenarios, prices = self._scenarios(two_stage), self._by_trader(gas_prices)
+        book = self.electricity.collect_bids(self.outlook, prices, self.backed_mw, two_stage=bool(scenarios))
+        planned = [Scenario(each.probability, (self.electricity.reopen(book, each),)) for each in scenarios]
+        return self.house.day_ahead(book, scenarios=planned, risk=self.rules.risk)[0]
 
-    def _clear_gas(self, book: GasBook, futures: Sequence[Conditions], power: Outcome) -> tuple[Outcome, ...]:
-        """Two-stage, over the fuel scenarios that power yields."""
+    def nominations(self, power: Outcome) -> tuple[Nomination, ...]:
+        """The gas that a power schedule burns and makes."""
+        return self.electricity.nominations(power, self.outlook.periods)
+
+    def expected_nominations(self) -> tuple[Nomination, ...]:
+        """The gas of a trial of the power market, at the prices that the agents believe."""
+        return self.nominations(self.clear_power(self.believed_gas_prices()))
+
+    def clear_gas(self, nominations: Sequence[Nomination], *, two_stage: bool = False) -> Outcome:
+        """Clear gas alone, with the nominations as fixed demand. `two_stage` needs a two-stage power market's."""
+        scenarios = self._scenarios(two_stage)
+        nominations = self._checked(nominations, len(scenarios))
+        book = self.gas.collect_bids(self.outlook, nominations, coupled=False)
+        if not scenarios:
+            return self.house.day_ahead(book)[0]
         assert book.unserved_fuel_penalty is not None
         # Fuel may go unserved at both stages. With the whole penalty at each, it would come before homes.
         book = replace(book, unserved_fuel_penalty=book.unserved_fuel_penalty / 2)
         planned = []
-        for future, dispatch in zip(futures, power.anticipated, strict=True):
-            later = self._nominated(self.gas.reopen(book, future), dispatch)
-            planned.append(Future(future.probability, (later,)))
-        return self.house.day_ahead(self.gas.for_two_stages(book), futures=planned, risk=self.rules.risk)
+        for k, each in enumerate(scenarios):
+            later = (replace(nomination, quantity=nomination.anticipated[k]) for nomination in nominations)
+            planned.append(
+                Scenario(each.probability, (self.gas.nominated(self.gas.reopen(book, each), later),))
+            )
+        return self.house.day_ahead(self.gas.for_two_stages(book), scenarios=planned, risk=self.rules.risk)[0]
+
+    def _scenarios(self, two_stage: bool) -> Sequence[Conditions]:
+        return self.outlook.scenarios if two_stage else ()
+
+    def _by_trader(self, gas_prices: GasPrices | Floats) -> GasPrices:
+        traders, nodes, periods = self.electricity.gas_traders, self.gas.nodes, self.outlook.periods
+        if isinstance(gas_prices, np.ndarray) and gas_prices.shape == (len(nodes), periods):
+            gas_prices = {t.position: gas_prices[nodes.index(t.row.gas_node)] for t in traders}
+        given = gas_prices if isinstance(gas_prices, Mapping) else {}
+        prices = {t.position: np.array(given.get(t.position, ()), dtype=float) for t in traders}
+        for (kind, name, _), price in prices.items():
+            if price.shape != (periods,) or not np.isfinite(price).all():
+                raise InputError(
+                    f'clear_power needs a finite gas price in each period for the {kind} "{name}".'
+                )
+        return prices
+
+    def _checked(self, nominations: Sequence[Nomination], scenarios: int) -> tuple[Nomination, ...]:
+        """In the operator's order, which later markets count on."""
+        given = {(n.kind, n.agent, n.node): n for n in nominations}
+        needed = [(n.kind, n.agent, n.node) for n in self.electricity.nominations(None, self.outlook.periods)]
+        if given.keys() != set(needed) or len(nominations) != len(needed):
+            raise InputError(
+                "clear_gas needs one nomination for each GFPP and power-to-gas plant, and no other."
+            )
+        for n in nominations:
+            if (
+                np.shape(n.quantity) != (self.outlook.periods,)
+                or not (np.isfinite(n.quantity) & (n.quantity >= 0)).all()
+            ):
+                raise InputError(f'clear_gas needs a quantity of 0 or more in each period from "{n.agent}".')
+            if scenarios and len(n.anticipated) != scenarios:
+                raise InputError("A two-stage clear_gas needs the nominations of a two-stage clear_power.")
+        return tuple(given[key] for key in needed)
+
+
+def schedule_by(design: DayAhead, day: TradingDay) -> Schedule:
+    """Run a design under the study's rules, which may run it again.
+
+    In each of the `price_rounds`, GFPPs believe the mean of the gas prices so far. On the last alone they would
+    swing for ever.
+    """
+    day = replace(day, beliefs={})
+    schedule, shown, traders = _with_backed_reserve(design, day), [], day.electricity.gas_traders
+    for _ in range(day.rules.coordination.price_rounds if traders and not schedule.coupled else 0):
+        if not day.beliefs:
+            raise InputError(
+                "coordination.price_rounds changes the gas prices that GFPPs believe, and this design never asks "
+                "for them. Remove the key, or use believed_gas_prices or expected_nominations."
+            )
+        shown.append(schedule.gas)
+        means = {
+            t.position: np.mean([gas.price_at(t.row.gas_node) for gas in shown], axis=0) for t in traders
+        }
+        schedule = _with_backed_reserve(design, replace(day, beliefs=means))
+    return schedule
+
+
+def _with_backed_reserve(design: DayAhead, day: TradingDay) -> Schedule:
+    """Where reserve must be backed, cap that which the gas operator could not fuel, and run the design again."""
+    schedule, rules = _run(design, day), day.rules
+    for rounds_left in reversed(range(rules.gas.fuel_rounds if rules.coordination.gas_backed_reserve else 0)):
+        if not (called := reserve_fuel(schedule.power_book, schedule.power)).any():
+            break
+        test = day.gas.delivery_test(schedule, day.outlook.expected, day.nominations(schedule.power), called)
+        (delivery,) = day.house.balance(test, schedules=(schedule.gas,))
+        backed_mw = cap_reserve(schedule.power_book, called, delivery["fuel.unserved"], last=not rounds_left)
+        if backed_mw is None:
+            break
+        schedule = _run(design, replace(day, backed_mw=backed_mw))
+    return schedule
+
+
+def _run(design: DayAhead, day: TradingDay) -> Schedule:
+    who, earlier = f"The design {getattr(design, '__name__', design)}", len(day.house.clearings)
+    with blaming(who, design, passing=(NoSolutionError, SolverError)):
+        schedule = design(day)
+    if not isinstance(schedule, Schedule) or any(
+        o.clearing not in day.house.clearings[earlier:] for o in schedule
+    ):
+        raise InputError(f"{who} must return a Schedule of outcomes that it has just cleared.")
+    if not schedule.coupled and any(outcome.clearing.market.startswith("coupled") for outcome in schedule):
+        raise InputError(
+            f"{who} returns half of a coupled clearing. Return both of its outcomes, or neither."
+        )
+    return schedule

@@ -103,7 +103,7 @@ def _our_days(
     began, costs, states = time.perf_counter(), [], []
     model = MarketModel(load_study(None, {"days": days, **keys}), "seq-coup", case)
     for _ in range(days):
-        states.append([plant.running.state for plant in model.electricity.plants])
+        states.append([plant.running.state for plant in model.participants if plant.table == "plants"])
         model.step()
         costs.append(model.record.tables["costs"]["day_ahead_cost"][0].as_py())
     return time.perf_counter() - began, costs, states, model

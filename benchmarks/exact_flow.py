@@ -3,9 +3,7 @@
 import time
 from statistics import median
 
-from agents.trading import Trading
 from benchmarks.ipopt_market import clear_with_ipopt
-from markets.clearing.house import ClearingHouse
 from scenarios import load_case
 from simulation import load_study
 from simulation.model import MarketModel
@@ -52,8 +50,8 @@ def _against_ipopt() -> tuple[float, float]:
     wind_mw = outlook.expected.weather * [[farm.capacity_mw] for farm in model.case.wind_farms]
 
     def ours() -> float:
-        house, began = ClearingHouse(model.study.solver, {}), time.process_time()
-        Trading(model.electricity, model.gas, house, model.study, outlook).clear_together()
+        day, began = model.trading_day(), time.process_time()
+        day.clear_together()
         return time.process_time() - began
 
     ours()

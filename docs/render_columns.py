@@ -12,10 +12,9 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from scenarios import limits
-from scenarios.case.case import CaseSettings
-from scenarios.case.reading.demand import SHARE_CLASSES
-from scenarios.case.reading.loading import OTHER_FORMS
-from scenarios.case.schema import ROW_CLASSES
+from scenarios.case.case import ROW_CLASSES, CaseSettings
+from scenarios.case.demand import SHARE_CLASSES
+from scenarios.case.loading import OTHER_FORMS
 from scenarios.wind.settings import WindSettings
 
 PAGES = [Path(__file__).with_name(name) for name in ("cases.md", "wind.md")]

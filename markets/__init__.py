@@ -4,6 +4,17 @@ A market sees bids and networks, and never an agent's true cost.
 """
 
 from markets.bids import FarmOffer, Offer, StorageOffer
+from markets.blocks.offers import Offers
+from markets.model.submodel import Block, ResultTable, constraint
 from markets.solver.program import SolverError
 
-__all__ = ["FarmOffer", "Offer", "SolverError", "StorageOffer"]
+__all__ = [
+    "Block",
+    "FarmOffer",
+    "Offer",
+    "Offers",
+    "ResultTable",
+    "SolverError",
+    "StorageOffer",
+    "constraint",
+]

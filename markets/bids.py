@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scenarios.case.case import Floats
+from scenarios.errors import InputError
 
 UP_PREMIUM = 0.1
 DOWN_DISCOUNT = 0.09
@@ -20,19 +21,49 @@ def priced(price: Floats) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bid:
+    """One agent's message to one market. Its class decides which block takes it."""
+
     agent: str
     node: str
     """The bus or the gas node at which it trades."""
+    kind: str = ""
+    """The kind of its agent, who fills it in."""
+
+    @property
+    def largest_supply(self) -> float:
+        """The highest rate that it could put into its node. Big-M values rest on it."""
+        raise InputError(
+            f"{type(self).__name__} needs a largest_supply: the most that it can put into a node."
+        )
+
+    @property
+    def highest_price(self) -> float:
+        """The most that it asks for a unit. Penalties lie above it."""
+        return 0.0
+
+    def steps(self) -> tuple[Floats, ...]:
+        """Its price, quantity, up price and down price, each steps × periods, for the table `bids`. Or nothing."""
+        return ()
+
+    def during(self, in_service: Floats) -> Self:
+        """The bid as an outage leaves it. `in_service` has 1 or 0 for each period."""
+        raise InputError(f"{type(self).__name__} needs a method during, to say what an outage leaves of it.")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PricedBid(Bid):
+    """A bid with a day-ahead price and regulation prices, each steps × periods."""
+
     price: Floats
     """Asked day ahead."""
     up_price: Floats
     """Asked for each unit above the schedule."""
     down_price: Floats
     """Refunded for each unit below it."""
+
+    @property
+    def highest_price(self) -> float:
+        return float(self.up_price.max())
 
     def repriced(self, price: ArrayLike) -> Self:
         """At another price, with regulation prices to match: one number, one for each period, or steps × periods."""
@@ -45,11 +76,31 @@ class PricedBid(Bid):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Offer(PricedBid):
-    """Energy in steps, a row for each, and the regulation around whatever is scheduled."""
+    """An offer of energy in steps, a row for each, and of regulation around whatever is scheduled."""
 
     quantity: Floats
     reserve_up: Floats
     reserve_down: Floats
+
+    @property
+    def largest_supply(self) -> float:
+        return float(self.quantity.sum(axis=0).max())
+
+    def steps(self) -> tuple[Floats, ...]:
+        return self.price, self.quantity, self.up_price, self.down_price
+
+    def during(self, in_service: Floats) -> Self:
+        """It delivers nothing while it is out, whatever its down reserve."""
+        down = np.where(in_service, self.reserve_down, np.maximum(self.reserve_down, self.largest_supply))
+        return replace(self, quantity=self.quantity * in_service, reserve_down=down)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DemandOffer(Offer):
+    """An offer to go without a part of a node's demand."""
+
+    flexible: Floats
+    """The demand that could give way, as it was expected day ahead."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,8 +112,8 @@ class FuelUse:
     per_start: float
     limit: Floats
     """The most gas that it may burn."""
-    priced_in: bool
-    """Whether the offer's prices include the gas, as they do when the markets clear apart."""
+    price: Floats | None
+    """The gas price that is built into the offer's prices. None in a coupled market, which prices the gas itself."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +148,8 @@ class CommitmentTerms:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlantOffer(Offer):
+    """A power plant's offer, with its reserve prices, its fuel and its technical limits."""
+
     reserve_up_price: Floats
     """Asked in a reserve market, for each MW and hour."""
     reserve_down_price: Floats
@@ -111,24 +164,30 @@ class PlantOffer(Offer):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConversionBid(PricedBid):
-    """A power-to-gas plant's, in one step. It asks a price for each MWh that it takes: a negative one, to pay."""
+    """A power-to-gas plant's bid, in one step. It asks a price for each MWh that it takes: a negative one, to pay."""
 
     quantity: Floats
     gas_per_mwh: float
 
+    def steps(self) -> tuple[Floats, ...]:
+        return self.price, self.quantity, self.up_price, self.down_price
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FarmOffer(Bid):
-    """Output that the weather sets, offered at no price. What is not taken is spilled."""
+    """An offer of output that the weather sets, at no price. What is not taken is spilled."""
 
-    kind: str
     capacity_mw: float
     quantity: Floats
+
+    def steps(self) -> tuple[Floats, ...]:
+        free = np.zeros((1, len(self.quantity)))
+        return free, self.quantity[None], free, free
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StorageOffer(PricedBid):
-    """A store, which the market runs between its opening and its closing level. Prices are for withdrawal."""
+    """A store's offer. The market runs it between its opening and its closing level. Prices are for withdrawal."""
 
     level_min: float
     level_max: float
@@ -141,11 +200,35 @@ class StorageOffer(PricedBid):
     closing_value: float | None = None
     """What each unit left in it is worth. If given, the day-ahead market chooses the closing level."""
 
+    @property
+    def largest_supply(self) -> float:
+        return self.withdrawal_max
+
+    def steps(self) -> tuple[Floats, ...]:
+        return self.price, np.full_like(self.price, self.withdrawal_max), self.up_price, self.down_price
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Nomination(Bid):
-    """The gas that a GFPP asks for or a power-to-gas plant brings. In a coupled market the dispatch sets it."""
+    """The gas that a GFPP asks for. In a coupled market the dispatch sets it."""
 
     quantity: Floats
+    anticipated: tuple[Floats, ...] = ()
+    """From a two-stage power market: the quantity in each scenario."""
     at_risk: Floats | None = None
     """The most of it that may go unserved. None: all."""
+
+    @property
+    def largest_supply(self) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Injection(Nomination):
+    """The gas that a power-to-gas plant brings."""
+
+    capacity: float
+
+    @property
+    def largest_supply(self) -> float:
+        return self.capacity

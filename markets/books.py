@@ -2,44 +2,36 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from functools import cached_property
+from typing import Any, ClassVar, Literal, TypeVar
 
-from markets.bids import ConversionBid, FarmOffer, Nomination, Offer, PlantOffer, StorageOffer
-from markets.outcomes import Outcome
+from markets.bids import Bid, PlantOffer
 from scenarios.case.case import Floats
-from scenarios.case.gas import Compressor, GasNode, Pipe, Regulator, Valve
-from scenarios.case.power import Line
+from scenarios.case.gas import GasNode, Pipe
 from scenarios.world import Outages
 
-
-@dataclass(frozen=True)
-class PowerNetwork:
-    buses: tuple[str, ...]
-    lines: tuple[Line, ...]
-    base_mva: float
-    lines_out: Outages = frozenset()
+B = TypeVar("B", bound=Bid)
 
 
 @dataclass(frozen=True)
 class GasNetwork:
+    """The gas nodes and pipes, and the flow law that they are held to."""
+
     nodes: tuple[GasNode, ...]
     pipes: tuple[Pipe, ...]
-    compressors: tuple[Compressor, ...]
-    regulators: tuple[Regulator, ...]
-    valves: tuple[Valve, ...]
     flow: Literal["outer", "exact"]
     planes: int
     ties: Literal["early", "late"]
     """Among schedules of equal cost, whether gas enters the pipes as early or as late as it can."""
-    pipes_out: Outages = frozenset()
-    compressors_out: Outages = frozenset()
+    pipes_out: Outages
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
     """The first periods of an earlier clearing of the same stage, which have happened and cannot change."""
 
-    outcome: Outcome
+    values: Mapping[str, Floats]
+    """By variable."""
     periods: int
 
 
@@ -57,33 +49,48 @@ class ReserveNeeds:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Book:
+    """All that one operator brings to a clearing: its network, its demand and its participants' bids."""
+
     good: ClassVar[str]
     period_hours: float
+    nodes: tuple[str, ...]
+    tables: Mapping[str, tuple[Any, ...]]
+    """The case's rows of the tables that its blocks name."""
+    outages: Mapping[str, Outages]
+    """By kind of shock."""
+    bids: tuple[Bid, ...]
     demand: Floats
     """Nodes × periods."""
     shed_cost: float
     miss_penalty: float
     """For each unit by which a closing level is missed. It is no part of the system's cost."""
-    storage: tuple[StorageOffer, ...]
-    responses: tuple[Offer, ...] = ()
-    """Offers to go without a part of the demand."""
     past: Past | None = None
     may_dump: bool = False
     """Whether balancing may, as a last resort, dump what can go nowhere."""
 
+    def of(self, bid_class: type[B]) -> list[B]:
+        """The bids of exactly this class."""
+        return [bid for bid in self.bids if type(bid) is bid_class]
+
+    def out(self, kind: str) -> Outages:
+        return self.outages.get(kind, frozenset())
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PowerBook(Book):
+    """The electricity operator's book."""
+
     good: ClassVar[str] = "power"
-    network: PowerNetwork
-    plants: tuple[PlantOffer, ...]
-    farms: tuple[FarmOffer, ...]
+    base_mva: float
     fuel_caps: tuple[tuple[range, float], ...] = ()
     """Spans of periods, each with the most gas that all GFPPs together may be scheduled to burn in it."""
     fuel_surcharge: Floats | None = None
     """Added to the cost of GFPPs' gas, for the dispatch only."""
-    power_to_gas: tuple[ConversionBid, ...] = ()
     reserve: ReserveNeeds | None = None
+
+    @cached_property
+    def plants(self) -> list[PlantOffer]:
+        return self.of(PlantOffer)
 
 
 @dataclass(frozen=True)
@@ -97,15 +104,18 @@ class ClosingRule:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GasBook(Book):
+    """The gas operator's book. Its bids include the nominations."""
+
     good: ClassVar[str] = "gas"
-    network: GasNetwork
-    producers: tuple[Offer, ...]
-    nominations: tuple[Nomination, ...]
+    flow: Literal["outer", "exact"]
+    planes: int
+    ties: Literal["early", "late"]
     unserved_fuel_penalty: float | None
     """For each unit of nominated fuel that is not delivered. None: all must be."""
     opening_linepack: Floats
     closing: ClosingRule
-    injections: tuple[Nomination, ...] = ()
-    """Of power-to-gas plants."""
-    injection_capacity: float = 0.0
-    """The most that they could make together. In a coupled market their `injections` are still to be decided."""
+
+    @cached_property
+    def network(self) -> GasNetwork:
+        nodes, pipes = self.tables["gas_nodes"], self.tables["pipes"]
+        return GasNetwork(nodes, pipes, self.flow, self.planes, self.ties, self.out("pipe"))

@@ -1,74 +1,132 @@
 """What a clearing decides."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from markets.floors.floor import Position
-from markets.floors.template import DEMAND, Template
+from markets.books import Book, GasBook, Past, PowerBook
+from markets.model.compiled import DEMAND, CompiledModel
+from markets.model.submodel import Position
 from scenarios.case.case import Floats
+from scenarios.errors import InputError
 
 
-@dataclass(frozen=True)
-class Proof:
-    """How near to the optimum a clearing is known to be, in offered costs and penalties."""
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """One solve of one market, and how near to the optimum it is proven to be, in offered costs and penalties."""
 
     market: str
     objective: float
     bound: float
     gap: float
     timed_out: bool
+    lp: Callable[[], str]
+    """Gives its problem, as the text of an `.lp` file."""
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """One good at one stage. In balancing, quantities are what finally happens, not changes."""
+    """What a clearing decided for one good. In balancing, quantities are what finally happens, not changes."""
 
-    template: Template
+    book: Book
+    model: CompiledModel
     values: Floats
     marginals: Floats
     offered_cost: float
-    proof: Proof
+    clearing: Clearing
     anticipated: tuple["Outcome", ...] = ()
     """Of a two-stage market: the balancing that it planned for each scenario."""
 
     @property
     def good(self) -> str:
-        return self.template.layout.good
+        return self.model.structure.good
 
     @property
     def nodes(self) -> tuple[str, ...]:
-        return self.template.layout.nodes
+        return self.model.structure.nodes
 
     @cached_property
     def prices(self) -> Floats:
         """Nodes × periods, for each MWh or unit of gas."""
-        return self.marginals[self.template.columns[DEMAND]] / self.template.layout.period_hours + 0.0
+        return self.marginals[self.model.columns[DEMAND]] / self.model.structure.period_hours + 0.0
+
+    @property
+    def reserve_prices(self) -> Floats:
+        """Up and down × periods, for each MW and hour."""
+        return self.marginals[self.model.columns["reserves.requirement"]] / self.book.period_hours
 
     @cached_property
     def positions(self) -> dict[Position, Floats]:
         """The rate that each party puts into each node. They sum to zero at every node."""
-        rates = (self.template.position_matrix @ self.values).reshape(-1, self.template.layout.periods)
-        return dict(zip(self.template.positions, rates, strict=True))
+        rates = (self.model.position_matrix @ self.values).reshape(-1, self.model.structure.periods)
+        return dict(zip(self.model.positions, rates, strict=True))
 
     def price_at(self, node: str) -> Floats:
         prices: Floats = self.prices[self.nodes.index(node)]
         return prices
 
     def __contains__(self, name: str) -> bool:
-        return name in self.template.columns or name in self.template.expressions
+        return name in self.model.columns or name in self.model.expressions
 
     def __getitem__(self, name: str) -> Floats:
         """A block's variable or expression, such as "pipes.linepack", shaped as its index sets."""
-        if name in self.template.columns:
-            return np.asarray(self.values[self.template.columns[name]])
-        return np.asarray(self._readout[self.template.expressions[name]])
+        if name in self.model.columns:
+            return np.asarray(self.values[self.model.columns[name]])
+        return np.asarray(self._readout[self.model.expressions[name]])
 
     def by_id(self, name: str) -> dict[Any, Floats]:
-        return dict(zip(self.template.labels[name], self[name], strict=True))
+        if name not in self._by_id:
+            self._by_id[name] = dict(zip(self.model.labels[name], self[name], strict=True))
+        return self._by_id[name]
+
+    @cached_property
+    def _by_id(self) -> dict[str, dict[Any, Floats]]:
+        """Each agent asks for its own row, which would otherwise cost the square of their number."""
+        return {}
+
+    def as_past(self, periods: int) -> Past:
+        return Past({name: self[name] for name in self.model.columns}, periods)
 
     @cached_property
     def _readout(self) -> Floats:
-        return np.asarray(self.template.readout @ self.values)
+        return np.asarray(self.model.readout @ self.values)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Schedule:
+    """The outcomes of both goods at one stage."""
+
+    power: Outcome
+    gas: Outcome
+
+    def __post_init__(self) -> None:
+        if [getattr(outcome, "good", None) for outcome in self] != ["power", "gas"]:
+            raise InputError(
+                "A Schedule needs the outcome of a power market as power, and of a gas market as gas."
+            )
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return iter((self.power, self.gas))
+
+    @property
+    def coupled(self) -> bool:
+        """Whether one model cleared both."""
+        return self.power.clearing is self.gas.clearing
+
+    @property
+    def two_stage(self) -> bool:
+        return bool(self.power.anticipated or self.gas.anticipated)
+
+    @property
+    def power_book(self) -> PowerBook:
+        return cast(PowerBook, self.power.book)
+
+    @property
+    def gas_book(self) -> GasBook:
+        return cast(GasBook, self.gas.book)
+
+    def of(self, good: str) -> Outcome:
+        return self.power if good == "power" else self.gas

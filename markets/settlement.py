@@ -1,18 +1,63 @@
-"""Who pays whom: each position at its node's price, day ahead, and each change of it at the balancing price."""
+"""Who pays whom: energy and reserve at their prices, and uplift for committed plants."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from markets.outcomes import Outcome
+import numpy as np
+
+from markets.bids import PlantOffer, PricedBid
+from markets.books import PowerBook
+from markets.outcomes import Outcome, Schedule
 from scenarios.case.case import Floats
+
+GOODS = ("power", "gas")
+NEGLIGIBLE_MW = 1e-6
 
 
 class Account(NamedTuple):
+    """A party to the settlement: an agent, a good's consumers, or an operator."""
+
     kind: str
     name: str
 
 
-def payments(outcome: Outcome, schedule: Outcome | None, periods: int) -> dict[Account, float]:
+class Entry(NamedTuple):
+    """A line of the ledger."""
+
+    account: Account
+    market: str
+    stage: str
+
+
+def consumers_of(good: str) -> Account:
+    return Account("consumers", f"{good} consumers")
+
+
+def ledger_of(
+    schedule: Schedule, finals: Sequence[tuple[float, Schedule]], periods: int
+) -> dict[Entry, float]:
+    """What each account receives for the first `periods`, given each way that the day ended and its probability."""
+    ledger: dict[Entry, float] = defaultdict(float)
+    for good in GOODS:
+        for account, amount in _payments(schedule.of(good), None, periods).items():
+            ledger[Entry(account, good, "day_ahead")] = amount
+        for probability, final in finals:
+            for account, amount in _payments(final.of(good), schedule.of(good), periods).items():
+                ledger[Entry(account, good, "balancing")] += probability * amount
+    plants = {offer.agent: Account(offer.kind, offer.agent) for offer in schedule.power_book.plants}
+    for market, stage, probability, amounts in (
+        ("reserve", "day_ahead", 1.0, _reserve_payments(schedule.power, periods)),
+        ("make_whole", "day_ahead", 1.0, _uplift(schedule, None, periods)),
+        *(("make_whole", "balancing", chance, _uplift(final, schedule, periods)) for chance, final in finals),
+    ):
+        for plant, amount in amounts.items():
+            ledger[Entry(plants[plant], market, stage)] += probability * amount
+            ledger[Entry(consumers_of("power"), market, stage)] -= probability * amount
+    return dict(ledger)
+
+
+def _payments(outcome: Outcome, schedule: Outcome | None, periods: int) -> dict[Account, float]:
     """What each account receives for the first `periods`. In balancing, `schedule` is the day-ahead outcome.
 
     The operator's rent is what its lines, pipes and stations earn by taking from one node and giving to another.
@@ -20,7 +65,7 @@ def payments(outcome: Outcome, schedule: Outcome | None, periods: int) -> dict[A
     """
     row = {node: position for position, node in enumerate(outcome.nodes)}
     received: dict[Account, float] = defaultdict(float)
-    values = outcome.prices[:, :periods] * outcome.template.layout.period_hours
+    values = outcome.prices[:, :periods] * outcome.model.structure.period_hours
     for position, rates in outcome.positions.items():
         change = rates - schedule.positions.get(position, 0.0) if schedule else rates
         account = _account(outcome.good, position.kind, position.agent)
@@ -28,24 +73,78 @@ def payments(outcome: Outcome, schedule: Outcome | None, periods: int) -> dict[A
     return received
 
 
-def reserve_payments(outcome: Outcome, periods: int) -> dict[str, float]:
+def _reserve_payments(outcome: Outcome, periods: int) -> dict[str, float]:
     """What each plant receives for the reserve that it holds in the first `periods`."""
     if "reserves.up" not in outcome:
         return {}
-    up, down = reserve_prices(outcome)[:, :periods] * outcome.template.layout.period_hours
+    up, down = outcome.reserve_prices[:, :periods] * outcome.model.structure.period_hours
     amounts = outcome["reserves.up"][:, :periods] @ up + outcome["reserves.down"][:, :periods] @ down
-    return dict(zip(outcome.template.labels["reserves.up"], amounts.tolist(), strict=True))
+    return dict(zip(outcome.model.labels["reserves.up"], amounts.tolist(), strict=True))
 
 
-def reserve_prices(outcome: Outcome) -> Floats:
-    """Up and down × periods, for each MW and hour."""
-    template = outcome.template
-    return outcome.marginals[template.columns["reserves.requirement"]] / template.layout.period_hours
+def _uplift(stage: Schedule, schedule: Schedule | None, periods: int) -> dict[str, float]:
+    """What each committed plant would lose on its offers at one stage, over the day.
+
+    In balancing, `schedule` is the day-ahead one, and a plant that could not follow it bears its own loss.
+    """
+    costs = _offered_costs(stage.power_book, stage.power, schedule.power if schedule else None)
+    if not costs:
+        return {}
+    power, gas = (
+        _payments(stage.of(good), schedule.of(good) if schedule else None, periods) for good in GOODS
+    )
+    reserve, losses = _reserve_payments(stage.power, periods), {}
+    for offer, scheduled_mw in zip(
+        stage.power_book.plants, (schedule or stage).power["plants.output"], strict=True
+    ):
+        held_back = (offer.ceiling_mw < scheduled_mw - NEGLIGIBLE_MW)[:periods].any()
+        if offer.agent in costs and not held_back:
+            account = Account(offer.kind, offer.agent)
+            revenue = power[account] + reserve.get(offer.agent, 0.0)
+            if offer.fuel and offer.fuel.price is None:
+                revenue += gas[account]
+            losses[offer.agent] = max(float(costs[offer.agent][:periods].sum()) - revenue, 0.0)
+    return losses
 
 
 def _account(good: str, kind: str, agent: str) -> Account:
     if kind in ("demand", "shed"):
-        return Account("consumers", f"{good} consumers")
+        return consumers_of(good)
     if kind in ("network", "dumped"):
         return Account("operator", f"{good} operator")
     return Account("gfpp" if kind == "fuel" else kind, agent)
+
+
+def _offered_costs(book: PowerBook, outcome: Outcome, schedule: Outcome | None) -> dict[str, Floats]:
+    """By committed plant and period: what it asked for its schedule, or in balancing for its moves from `schedule`."""
+    first_steps = np.cumsum([0, *(len(offer.price) for offer in book.plants)])
+    costs = {}
+    for row, offer in enumerate(book.plants):
+        if offer.commitment is None:
+            continue
+        steps = slice(first_steps[row], first_steps[row + 1])
+        per_hour = _energy(offer, outcome, "plants", "accepted", steps)
+        if offer.backup:
+            own = outcome.model.labels["backup.output"].index(offer.agent)
+            per_hour += _energy(offer.backup, outcome, "backup", "output", slice(own, own + 1))
+        if "reserves.up" in outcome:
+            per_hour += offer.reserve_up_price * outcome["reserves.up"][row]
+            per_hour += offer.reserve_down_price * outcome["reserves.down"][row]
+        costs[offer.agent] = book.period_hours * per_hour + _running(offer, outcome, book.period_hours)
+        if schedule:
+            costs[offer.agent] -= _running(offer, schedule, book.period_hours)
+    return costs
+
+
+def _energy(bid: PricedBid, outcome: Outcome, block: str, quantity: str, rows: slice) -> Floats:
+    if outcome.model.structure.balancing:
+        costs = bid.up_price * outcome[f"{block}.up"][rows] - bid.down_price * outcome[f"{block}.down"][rows]
+    else:
+        costs = bid.price * outcome[f"{block}.{quantity}"][rows]
+    return np.asarray(costs.sum(axis=0))
+
+
+def _running(offer: PlantOffer, outcome: Outcome, hours: float) -> Floats:
+    assert offer.commitment is not None
+    on, start = (outcome.by_id(f"commitment.{name}")[offer.agent] for name in ("on", "start"))
+    return hours * offer.commitment.no_load_cost_per_hour * on + offer.commitment.start_cost * start

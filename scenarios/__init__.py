@@ -4,8 +4,21 @@ Cases and their checks, network topologies, wind, readers of other tools' files,
 """
 
 from scenarios.case.case import Case
-from scenarios.case.reading import load_case
+from scenarios.case.gas import GasBranch
+from scenarios.case.loading import load_case
+from scenarios.case.power import PowerBranch
+from scenarios.case.row import BusId, Component, NodeId
 from scenarios.case.writing import write_case
 from scenarios.errors import InputError
 
-__all__ = ["Case", "InputError", "load_case", "write_case"]
+__all__ = [
+    "BusId",
+    "Case",
+    "Component",
+    "GasBranch",
+    "InputError",
+    "NodeId",
+    "PowerBranch",
+    "load_case",
+    "write_case",
+]

@@ -1,5 +1,13 @@
 """The one error that means the user's input is at fault."""
 
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import FrozenInstanceError
+from pathlib import Path
+
+OWN_PACKAGES = ("agents", "markets", "scenarios", "simulation")
+
 
 class InputError(Exception):
     """One or more faults in what the user gave. Each names its place and its cause."""
@@ -10,3 +18,24 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         return "\n".join(self.faults)
+
+
+@contextmanager
+def blaming(
+    who: str, code: Callable[..., object], *, always: bool = False, passing: tuple[type[Exception], ...] = ()
+) -> Iterator[None]:
+    """Turns an error in a user's code into an `InputError` with its file and line. Our own keep their tracebacks."""
+    try:
+        yield
+    except Exception as error:
+        file = getattr(getattr(code, "__code__", None), "co_filename", "")
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
+        ]
+        own = str(getattr(code, "__module__", "")).partition(".")[0] in OWN_PACKAGES
+        if not always and (own or isinstance(error, (InputError, *passing))):
+            raise
+        where = f" ({Path(file).name}, line {lines[-1]})" if lines else ""
+        if isinstance(error, FrozenInstanceError) or "read-only" in str(error):
+            where += " An offer cannot be changed in place. Use repriced, marked_up or dataclasses.replace."
+        raise InputError(f"{who} failed. {type(error).__name__}: {error}{where}") from error

@@ -9,7 +9,7 @@ from scenarios.files.names import did_you_mean
 
 
 class Settings(BaseModel):
-    """Frozen, and strict about names, so that a misspelt key is never ignored."""
+    """A table of keys. It is frozen, and strict about names, so that a misspelt key is never ignored."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 

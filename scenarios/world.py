@@ -1,17 +1,56 @@
-"""What holds on each day, as it is foreseen and as it turns out."""
+"""What holds on each day, as it is foreseen and as it turns out: demand, weather, cold spells and outages."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field, PositiveInt, model_validator
 
-from scenarios.case.case import Case, Floats
+from scenarios.case.case import DEMAND_NODES, Case, Demand, Floats
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
-from scenarios.shocks import TABLE_OF, Shock
-from scenarios.wind.forecast import Forecast, WindSource, equally_likely
-from scenarios.wind.reduction import reduce_scenarios
+from scenarios.settings import Settings
+from scenarios.wind.forecast import Forecast, WindSource, equally_likely, reduce_scenarios
+
+
+class Shock(Settings):
+    """A cold spell, or the outage of one component."""
+
+    kind: str
+    """`cold`, or the kind of component that is out, such as `pipe` or `plant`."""
+    id: str | None = None
+    """The component that is out."""
+    days: Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
+    """Each day that it strikes."""
+    periods: Annotated[tuple[PositiveInt, ...], Field(min_length=1)] | None = None
+    """Each period of those days. Absent: all."""
+    foreseen: bool = True
+    """Whether the day-ahead markets know of it. If not, it first shows in each day's balancing."""
+    gas_demand_scale: Annotated[float, Field(ge=1)] = 1.0
+    """In a cold spell, gas demand is multiplied by this."""
+    power_demand_scale: Annotated[float, Field(ge=1)] = 1.0
+    """In a cold spell, power demand is multiplied by this."""
+
+    @property
+    def first_period(self) -> int:
+        return min(self.periods or (1,))
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        scaled = self.gas_demand_scale > 1 or self.power_demand_scale > 1
+        if self.kind == "cold" and (self.id is not None or not scaled):
+            raise ValueError(
+                "a cold spell has a gas_demand_scale or a power_demand_scale above 1, and no id."
+            )
+        if self.kind != "cold" and (self.id is None or scaled):
+            raise ValueError(
+                f"an outage has the id of a {self.kind}, and no demand scale.{did_you_mean(self.kind, ['cold'])}"
+            )
+        return self
+
 
 Outages = frozenset[tuple[str, int]]
 """Components that are out of service, each with a period, counted from 1."""
@@ -54,7 +93,7 @@ class Outlook:
     periods_per_day: int
     expected: Conditions
     forecast: Forecast
-    futures: tuple[Conditions, ...]
+    scenarios: tuple[Conditions, ...]
     """The scenarios that a stochastic market plans for."""
 
     @property
@@ -66,17 +105,17 @@ class Outlook:
         own = self.periods_per_day
         return np.hstack([weather[:, :own], self.forecast.expected[:, own:]])
 
-    def knowing(self, future: Conditions) -> "Outlook":
+    def knowing(self, scenario: Conditions) -> "Outlook":
         """The outlook of a market that is sure of what will come."""
         certain, forecast = (
-            replace(future, probability=1.0),
-            equally_likely(future.weather, future.weather[None]),
+            replace(scenario, probability=1.0),
+            equally_likely(scenario.weather, scenario.weather[None]),
         )
-        return replace(self, expected=certain, forecast=forecast, futures=(certain,))
+        return replace(self, expected=certain, forecast=forecast, scenarios=(certain,))
 
 
 class World:
-    """Days count from 1. The markets clear `periods` at once, which may reach into the next day."""
+    """A case's demand, weather and shocks, by day from 1. The `periods` that clear at once may pass midnight."""
 
     def __init__(
         self, case: Case, wind: WindSource, shocks: Sequence[Shock], periods: int, reduce_to: int | None
@@ -134,7 +173,7 @@ class World:
     def _faults(self, number: int, shock: Shock) -> list[str]:
         faults = []
         if shock.id is not None:
-            ids = [row.id for row in getattr(self._case, TABLE_OF[shock.kind])]
+            ids = [row.id for rows in self._case.rows.values() for row in rows if row.kind == shock.kind]
             if shock.id not in ids:
                 faults.append(f'there is no {shock.kind} "{shock.id}".{did_you_mean(shock.id, ids)}')
         for good in ("power", "gas"):
@@ -151,3 +190,21 @@ def _under(conditions: Conditions, forecast: Forecast) -> tuple[Conditions, ...]
         replace(conditions, weather=weather, probability=float(probability))
         for weather, probability in zip(forecast.scenarios, forecast.probabilities, strict=True)
     )
+
+
+def case_for_run(case: Case, first_day: date | None, days: int) -> Case:
+    """The case with its dated demand beginning on day 1. Demand that does not cover the run is refused."""
+    for name in DEMAND_NODES:
+        demand = getattr(case, name)
+        if demand.start is None:
+            continue
+        periods, first = case.settings.periods_per_day, demand.start.date()
+        held, skipped = demand.rates.shape[1] // periods, ((first_day or first) - first).days
+        if not 0 <= skipped <= held - days:
+            raise InputError(
+                f"{name}: it runs from {first} to {first + timedelta(held - 1)}, "
+                f"and the study asks for {days} days from {first_day or first}."
+            )
+        rest = Demand(demand.rates[:, skipped * periods :], demand.start + timedelta(skipped))
+        case = replace(case, **{name: rest})  # type: ignore[arg-type]
+    return case

@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from simulation.experiments.sweeps.sweeping import sweep
-    from simulation.experiments.tuning.tuning import tune
+    from simulation.experiments.sweeping import sweep
+    from simulation.experiments.tuning import tune
     from simulation.results import Results, load_results
     from simulation.runner import run
     from simulation.study.loading import load_study
@@ -23,8 +23,8 @@ _MODULES = {
     "load_results": "results",
     "load_study": "study.loading",
     "run": "runner",
-    "sweep": "experiments.sweeps.sweeping",
-    "tune": "experiments.tuning.tuning",
+    "sweep": "experiments.sweeping",
+    "tune": "experiments.tuning",
 }
 
 

@@ -13,7 +13,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from scenarios.errors import InputError
 from scenarios.files.workbook import LAST_EXCEL_ROW
 from simulation.results import Results
-from simulation.store.documents import replacing
+from simulation.store.journal import replacing
 
 # A spreadsheet takes such text for a formula. A signed number is harmless.
 FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")

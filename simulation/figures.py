@@ -9,14 +9,11 @@ from typing import Literal
 from matplotlib.figure import Figure
 
 from scenarios import InputError
-from simulation.report.charts import gfpps, money, operation, sweeps
 from simulation.report.charts import networks as maps
-from simulation.report.charts.palette import DESIGN_COLOURS
-from simulation.report.charts.shapes import Chart
+from simulation.report.charts import runs, sweeps
+from simulation.report.charts.shapes import DESIGN_COLOURS, Chart
 from simulation.report.days import STAGES, days_of
-from simulation.report.drawing.charts import draw
-from simulation.report.drawing.networks import draw_networks
-from simulation.report.drawing.style import STYLE
+from simulation.report.drawing import STYLE, draw, draw_networks
 from simulation.results import Results
 
 __all__ = [
@@ -39,43 +36,43 @@ __all__ = [
 
 def costs(results: Results) -> Figure:
     """Each design's cost less the first design's: by stage, by source and over the days."""
-    return _drawn(money.costs(days_of(results)), "costs")
+    return _drawn(runs.costs(days_of(results)), "costs")
 
 
 def gains(results: Results) -> Figure:
     """What each group of agents gains over the first design."""
-    return _drawn(money.gains(days_of(results)), "payments")
+    return _drawn(runs.gains(days_of(results)), "payments")
 
 
 def dispatch(results: Results) -> Figure:
     """Supply after balancing, stacked by kind, for each market and design."""
     days = days_of(results)
-    return _drawn(operation.dispatch(days), "dispatch", max(len(days.designs), 2))
+    return _drawn(runs.dispatch(days), "dispatch", max(len(days.designs), 2))
 
 
 def prices(results: Results) -> Figure:
     """The mean price over all nodes, for each market and stage."""
-    return _drawn(operation.prices(days_of(results)), "prices")
+    return _drawn(runs.prices(days_of(results)), "prices")
 
 
 def storage(results: Results) -> Figure:
     """Total linepack, and the levels of gas storage and batteries, after balancing."""
-    return _drawn(operation.storage(days_of(results)), "linepack and no storage")
+    return _drawn(runs.storage(days_of(results)), "linepack and no storage")
 
 
 def gfpp_beliefs(results: Results) -> Figure:
     """Each gas-fired plant's believed gas price, against the real day-ahead price at its node."""
-    return _drawn(gfpps.beliefs(days_of(results)), "gas-fired plant")
+    return _drawn(runs.beliefs(days_of(results)), "gas-fired plant")
 
 
 def gfpp_outcomes(results: Results) -> Figure:
     """Each gas-fired plant's profit and unserved fuel."""
-    return _drawn(gfpps.outcomes(days_of(results)), "gas-fired plant")
+    return _drawn(runs.outcomes(days_of(results)), "gas-fired plant")
 
 
 def accuracy(results: Results) -> Figure:
     """Each day's solver gap and Weymouth error, and any shedding or missed linepack."""
-    return _drawn(operation.accuracy(days_of(results)), "clearings")
+    return _drawn(runs.accuracy(days_of(results)), "clearings")
 
 
 def networks(

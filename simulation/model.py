@@ -7,41 +7,51 @@ from typing import Any
 import numpy as np
 from mesa import Agent, Model
 
-from agents.accounts import settle
-from agents.designs import DESIGNS
+from agents.accounts import accounts_of
+from agents.balancing import realisations_of
+from agents.components import components_of
+from agents.day import Day
+from agents.designs import design_named, values_of_information
 from agents.operators.electricity import ElectricityOperator
 from agents.operators.gas import GasOperator
-from agents.participants.participant import Participant
-from agents.periods import horizon_periods
-from agents.rehearsal import Rehearsal
-from agents.results import Day
+from agents.settings import horizon_periods
 from agents.strategies.registry import strategy_of
-from agents.trading import Trading
+from agents.trading import TradingDay, schedule_by
 from markets.clearing.conflicts import NoSolutionError
 from markets.clearing.house import ClearingHouse
+from markets.outcomes import Clearing
 from markets.settlement import Account
-from markets.solver.simplex import WarmStart
+from markets.solver.linear import WarmStart
 from scenarios.case.case import Case
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
-from scenarios.run_days import case_for_run
 from scenarios.wind.sources import wind_source
-from scenarios.world import World
-from simulation.day import Checkpoint, DayRecord
-from simulation.records.record import record_of
+from scenarios.world import World, case_for_run
+from simulation.records.daily import daily_figures
+from simulation.records.tables import hourly_tables, record_of
+from simulation.store.days import Checkpoint, DayRecord
 from simulation.study.idle import idle_settings
 from simulation.study.settings import Study
 
 
 class MarketModel(Model):  # type: ignore[misc]
-    """Each `step` is a day: forecast, bids, day-ahead markets, the wind, balancing, the ledger, and learning."""
+    """The Mesa model of one design. Each `step` is a day: bids, day-ahead markets, balancing, ledger and learning."""
 
     record: DayRecord
     """The results of the last day."""
+    clearings: list[Clearing]
+    """Those of the last day, in the order of its table `clearings`."""
 
     def __init__(self, study: Study, design: str, case: Case) -> None:
         super().__init__(rng=abs(study.seed))
         self.study, self.design, self.day = study, design, 0
+        self.components, self._design = components_of(study.extensions), design_named(design)
+        self._hourly_tables = hourly_tables(self.components.blocks)
+        if faults := list(study.unknown_kinds(self.components)):
+            raise InputError(*faults)
+        added = dict.fromkeys((row.table for row in self.components.added_tables), ())
+        case = replace(case, added_tables={**added, **case.added_tables})
+        self.components.check_taken(case)
         case = case_for_run(case, study.wind.first_day, study.days)
         wind = wind_source(study.wind, case, study.seed)
         wind.check_days(study.days)
@@ -55,37 +65,44 @@ class MarketModel(Model):  # type: ignore[misc]
             case, wind, study.shocks, horizon_periods(study.coordination, case), study.wind.reduce_to
         )
         try:
-            self.electricity = ElectricityOperator(self, case, study)
-            self.gas = GasOperator(self, case, study)
+            self.electricity = ElectricityOperator(self, case, study, self.components)
+            self.gas = GasOperator(self, case, study, self.components)
         finally:
             # Mesa 3.3 counts each model's agents in a global dict, which would keep every model alive.
             getattr(Agent, "_ids", {}).pop(self, None)
-        self.participants: list[Participant[Any]] = [a for a in self.agents if isinstance(a, Participant)]
+        self.participants = [*self.electricity.participants, *self.gas.participants]
         self._starts: dict[str, WarmStart] = {}
         self._check_study()
 
+    def trading_day(self) -> TradingDay:
+        """The next day, with a clearing house of its own."""
+        house = ClearingHouse(self.study.solver, self._starts, self.components.blocks)
+        return TradingDay(self.electricity, self.gas, house, self.study, self.world.outlook(self.day + 1))
+
     def step(self) -> None:
-        house, design = ClearingHouse(self.study.solver, self._starts), DESIGNS[self.design]
-        outlook = self.world.outlook(self.day + 1)
-        trading = Trading(self.electricity, self.gas, house, self.study, outlook)
+        trading, study, settings = self.trading_day(), self.study, self.case.settings
+        house, outlook = trading.house, trading.outlook
         try:
-            values = self._values_of_information(trading)
-            schedule = design.day_ahead(trading)
-            realised = self.study.evaluate == "realised"
+            values, measured = self._values_of_information()
+            schedule = schedule_by(self._design.day_ahead, trading)
+            realised = study.evaluate == "realised"
             arrivals = [self.world.realised(outlook)] if realised else self.world.every_scenario(outlook)
-            endings = design.endings(trading, schedule, arrivals)
+            realisations = realisations_of(trading, schedule, arrivals)
         except NoSolutionError as error:
-            raise InputError(f"{self.design}, day {outlook.day}: {error}") from None
-        settings = self.case.settings
-        day = Day(outlook.day, settings.periods_per_day, settings.period_hours, schedule, endings)
-        accounts = settle(day, self.participants)
-        self.record = record_of(
-            self.design, day, accounts, trading, values, self.study.solver.gap, by_scenario=not realised
+            raise InputError(f"{self.design}, day {outlook.day}: {error}") from error
+        clearings = [*house.clearings, *measured]
+        day = Day(
+            outlook.day, settings.periods_per_day, settings.period_hours, schedule, realisations, clearings
         )
+        accounts = accounts_of(day, self.participants)
+        figures = daily_figures(day, accounts, self.participants, study) | values
+        self.record = record_of(self.design, day, accounts, figures, self._hourly_tables, study)
+        self.clearings = [clearing for _, clearing in day.all_clearings]
         if outlook.day == 1:
-            self.record.warnings.update(
-                idle_settings(self.study, self.case, {agent.kind for agent in self.participants})
-            )
+            seen = replace(self._design, coupled=schedule.coupled, two_stage=schedule.two_stage)
+            designs = [seen if name == self.design else design_named(name) for name in study.designs]
+            kinds = {agent.kind for agent in self.participants}
+            self.record.warnings.update(idle_settings(study, self.case, kinds, designs))
         for agent in self.participants:
             agent.close_day(day, accounts.profit(Account(agent.kind, agent.name)))
         self.gas.close_day(day)
@@ -115,12 +132,15 @@ class MarketModel(Model):  # type: ignore[misc]
             parts[name][part] = array.astype(np.int64)
         self._starts = {name: WarmStart(**arrays) for name, arrays in parts.items()}
 
-    def _values_of_information(self, trading: Trading) -> dict[str, float]:
-        """In a clearing house of their own, so that asking for them changes no other result."""
+    def _values_of_information(self) -> tuple[dict[str, float], list[Clearing]]:
+        """In a clearing house of their own, so that asking for them changes no schedule."""
         if not self.study.risk.measure_value:
-            return {}
-        apart = replace(trading, house=ClearingHouse(self.study.solver, self._starts))
-        return Rehearsal(DESIGNS[self.design], apart, self.participants, self.case.settings).values()
+            return {}, []
+        day = self.trading_day()
+        values = values_of_information(self._design, day, self.case.settings.period_hours)
+        return values, [
+            replace(c, market=f"{c.market}, for the value of information") for c in day.house.clearings
+        ]
 
     def _check_study(self) -> None:
         """Refuse now what would otherwise fail on a later day, or be ignored."""
@@ -128,7 +148,7 @@ class MarketModel(Model):  # type: ignore[misc]
         for kind, settings in self.study.agents:
             ids = [agent.name for agent in self.participants if agent.kind == kind]
             if not ids or set(ids) - set(settings.by_id):
-                strategy_of(kind, settings)
+                strategy_of(kind, self.components.kinds[kind].strategies, settings)
             faults += [
                 f'[agents.{kind}.by_id]: there is no {kind} "{name}".{did_you_mean(name, ids)}'
                 for name in settings.by_id

@@ -4,21 +4,21 @@ import logging
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import pyarrow as pa
+from pydantic import create_model
 
 from scenarios import Case, InputError, load_case
+from scenarios.case.row import Component, Row
 from scenarios.files.names import did_you_mean
 from scenarios.files.validation import validated
-from simulation.records.tally import Tally
-from simulation.records.tidy import as_frame
-from simulation.store.csv_tables import read_csv
+from simulation.records.daily import Tally
+from simulation.records.tables import as_frame
 from simulation.store.days import finished_pieces, tables_in, unfinished_pieces
-from simulation.store.documents import STORE_FORMAT, read_document
-from simulation.store.folder import JOURNAL, MANIFEST, SUMMARY, heading, read_manifest
-from simulation.store.journal import Journal
+from simulation.store.folder import JOURNAL, MANIFEST, SUMMARY, heading, read_csv, read_manifest
+from simulation.store.journal import STORE_FORMAT, Journal, read_document
 from simulation.study.settings import Study
 
 logger = logging.getLogger(__name__)
@@ -52,7 +52,8 @@ class Results:
     def case(self) -> Case:
         """The case as it was run. A sweep over several cases has none."""
         self._check_not_replaced()
-        return load_case(self.folder / "case")
+        tables = self._manifest.get("legend", {}).get("tables", {})
+        return load_case(self.folder / "case", added_tables=[_stored_row(*table) for table in tables.items()])
 
     @property
     def warnings(self) -> list[str]:
@@ -113,6 +114,16 @@ class Results:
         unfinished = f"The run is unfinished, with {tally.days} of its {self.study.days} days done."
         summary["warnings"].insert(0, unfinished)
         return {"format": STORE_FORMAT, **heading(self._manifest, finished=False), **summary}
+
+
+def _stored_row(table: str, kinds: dict[str, str]) -> type[Row]:
+    """A stand-in for an extension's row class. Opening results runs none of the user's code."""
+    types = {"float": float, "int": int, "bool": bool}
+    fields: dict[str, Any] = {name: (types.get(kind, str) | None, None) for name, kind in kinds.items()}
+    base: Any = Component if fields.pop("id", None) else Row
+    row = cast(type[Row], create_model("StoredRow", __base__=base, **fields))
+    row.table = table
+    return row
 
 
 def load_results(folder: str | Path) -> Results:

@@ -1,21 +1,24 @@
 """Runs a study, day by day."""
 
 import logging
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from scenarios import Case
+from markets.clearing.conflicts import NoSolutionError
+from markets.settings import usable_threads
+from markets.solver.parallel import Workers
+from scenarios import Case, InputError
 from simulation.model import MarketModel
-from simulation.records.tally import Tally
-from simulation.records.tidy import as_frame
+from simulation.records.daily import Tally
+from simulation.records.tables import as_frame
 from simulation.report.writing import try_report
 from simulation.results import Results
 from simulation.store.days import append_day, checkpoints_in, finished_pieces, write_tables
 from simulation.store.folder import Folder, open_folder
 from simulation.study.inputs import read_inputs
+from simulation.study.loading import import_modules
 from simulation.study.settings import Study
-from simulation.study.strategies import import_strategies
-from simulation.threads import side_by_side
 
 logger = logging.getLogger(__name__)
 
@@ -29,19 +32,20 @@ def run(
     *,
     resume: bool = False,
     force: bool = False,
+    write_lp: bool = False,
     progress: Progress | None = None,
 ) -> Results:
     """Simulate each of a study's designs, and store the results in `out`, or a new folder under `results/`.
 
     `resume` goes on after the last day that `out` holds, and `force` replaces its results.
-    `progress` is called with the days done and the days in all.
+    `write_lp` also stores each clearing as an `.lp` file. `progress` is called with the days done and the days in all.
     """
     inputs = read_inputs([study])
-    models = build_models(study, inputs.cases[study.case])
+    models = build_models(study, inputs.case_of(study))
     with open_folder(out, "run", study, inputs, resume=resume, force=force) as folder:
         if not folder.finished:
             tally = _catch_up(models, folder)
-            _simulate(study, models, folder, tally, progress or (lambda done, total: None))
+            _simulate(study, models, folder, tally, progress or (lambda done, total: None), write_lp)
             tables = write_tables(folder)
             folder.finish(tally.summary(as_frame(finished_pieces(folder.path, "costs")), tables))
         results = Results(folder.path)
@@ -51,7 +55,7 @@ def run(
 
 def build_models(study: Study, case: Case) -> dict[str, MarketModel]:
     """A model for each design. Building them finds the faults that the study's keys alone do not show."""
-    import_strategies(study)
+    import_modules(study)
     return {design: MarketModel(study, design, case) for design in study.designs}
 
 
@@ -67,15 +71,33 @@ def _catch_up(models: Mapping[str, MarketModel], folder: Folder) -> Tally:
 
 
 def _simulate(
-    study: Study, models: Mapping[str, MarketModel], folder: Folder, tally: Tally, progress: Progress
+    study: Study,
+    models: Mapping[str, MarketModel],
+    folder: Folder,
+    tally: Tally,
+    progress: Progress,
+    write_lp: bool,
 ) -> None:
     progress(tally.days, study.days)
-    with side_by_side(study.solver, len(models)) as each:
-        while tally.days < study.days:
-            list(each(lambda model: model.step(), models.values()))
-            records = {design: model.record for design, model in models.items()}
-            checkpoints = {design: model.checkpoint() for design, model in models.items()}
-            append_day(folder.journal, tally.days + 1, records, checkpoints)
-            for line in tally.add_day({design: record.warnings for design, record in records.items()}):
-                logger.warning("%s", line)
-            progress(tally.days, study.days)
+    workers = Workers(usable_threads(study.solver))
+    while tally.days < study.days:
+        try:
+            list(workers.each(lambda model: model.step(), list(models.values())))
+        except InputError as error:
+            if write_lp and isinstance(error.__cause__, NoSolutionError):
+                _write_lp(folder, "no-solution", error.__cause__.lp())
+            raise
+        for design, model in models.items() if write_lp else ():
+            for number, clearing in enumerate(model.clearings, start=1):
+                _write_lp(folder, f"{design}/day-{model.day}/{number}-{clearing.market}", clearing.lp())
+        records = {design: model.record for design, model in models.items()}
+        checkpoints = {design: model.checkpoint() for design, model in models.items()}
+        append_day(folder.journal, tally.days + 1, records, checkpoints)
+        for line in tally.add_day({design: record.warnings for design, record in records.items()}):
+            logger.warning("%s", line)
+        progress(tally.days, study.days)
+
+
+def _write_lp(folder: Folder, name: str, text: str) -> None:
+    with folder.writing(f"lp/{re.sub('[:, ]+', '-', name)}.lp") as draft:
+        draft.write_text(text, encoding="utf-8")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from scenarios import Case
 from scenarios.case.case import CaseSettings, Demand
-from scenarios.case.checks import case_faults
+from scenarios.case.faults import case_faults
 from scenarios.case.gas import GasNode, GasProducer, GasStorage, Pipe
 from scenarios.case.power import Bus, Farm, Line, Plant
 from simulation import load_study

@@ -22,8 +22,8 @@ from scenarios import load_case
 from scenarios.bundled import bundled_case_folder
 from simulation import Study, load_results, load_study
 from simulation.cli import main
-from simulation.cli.options import overrides_from
-from simulation.experiments.workers import opening
+from simulation.cli.terminal import overrides_from
+from simulation.experiments import logbook
 from simulation.experiments.workers.job import simulate
 from simulation.runner import build_models
 
@@ -136,7 +136,7 @@ def small_case(tmp_path, monkeypatch):
         return load_study(source, {**(overrides or {}), **keys, "solver.threads": 1})
 
     monkeypatch.setattr(simulation, "load_study", load_shrunk)
-    monkeypatch.setattr(opening, "LocalWorkers", WorkersInThisProcess)
+    monkeypatch.setattr(logbook, "LocalWorkers", WorkersInThisProcess)
     return folder
 
 

@@ -1,44 +1,42 @@
-"""The electricity operator."""
+"""The electricity operator, and its rules on how much wind is scheduled and how much reserve is bought and backed."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from mesa import Agent, Model
+from mesa import Model
 
-from agents.operators.reserve_rule import ReserveRule
-from agents.operators.wind_rule import WindRule
-from agents.participants.converters import Converter
+from agents.components import Components
+from agents.operators import Operator
 from agents.participants.farms import Farm
 from agents.participants.gas_traders import GasTrader
-from agents.participants.participant import rebids
-from agents.participants.plants import GasFiredPlant, ThermalPlant
-from agents.participants.responders import Responder
-from agents.participants.running.interruptions import interrupted
-from agents.participants.stores import Store
-from agents.periods import balancing_steps, by_period, horizon_periods
-from agents.settings import Rules
-from markets.bids import FarmOffer, Nomination, PlantOffer
-from markets.books import PowerBook, PowerNetwork
+from agents.participants.participant import Participant
+from agents.participants.plants import interrupted
+from agents.settings import CoordinationSettings, Rules, balancing_steps, by_period, horizon_periods
+from markets.bids import Bid, FarmOffer, Nomination, PlantOffer
+from markets.books import PowerBook, ReserveNeeds
+from markets.model.submodel import Position
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
+from scenarios.errors import InputError
+from scenarios.files.names import did_you_mean
+from scenarios.wind.forecast import Forecast
 from scenarios.world import Conditions, Outlook
 
+GasPrices = Mapping[Position, Floats]
+"""The gas price in each period, for each agent that trades both goods."""
 
-class ElectricityOperator(Agent):  # type: ignore[misc]
-    def __init__(self, model: Model, case: Case, rules: Rules) -> None:
-        super().__init__(model)
-        self._settings, coordination = case.settings, rules.coordination
-        self.network = PowerNetwork(tuple(bus.id for bus in case.buses), case.lines, case.settings.base_mva)
-        self.plants = [
-            (GasFiredPlant if p.is_gfpp else ThermalPlant)(model, case, rules, p) for p in case.plants
-        ]
-        self.gfpps = [plant for plant in self.plants if isinstance(plant, GasFiredPlant)]
-        self.farms = [Farm(model, case, rules, row) for row in range(len(case.farms))]
-        self.batteries = [Store(model, case, rules, battery) for battery in case.batteries]
-        self.converters = [Converter(model, case, rules, plant) for plant in case.power_to_gas]
-        self.responders = [Responder(model, case, rules, step) for step in case.power_demand_steps]
-        self.gas_traders: list[GasTrader[Any]] = [*self.gfpps, *self.converters]
+
+class ElectricityOperator(Operator):
+    """The electricity system operator: it gathers power bids, and applies the rules on wind, fuel and reserve."""
+
+    good = "power"
+
+    def __init__(self, model: Model, case: Case, rules: Rules, components: Components) -> None:
+        super().__init__(model, case, rules, components)
+        coordination = rules.coordination
+        self.gas_traders = [agent for agent in self.participants if isinstance(agent, GasTrader)]
         horizon = horizon_periods(coordination, case)
         self._reserve_rule = ReserveRule(coordination, case, horizon) if coordination.buys_reserve else None
         self.balancing_steps = balancing_steps(coordination, case)
@@ -49,74 +47,64 @@ class ElectricityOperator(Agent):  # type: ignore[misc]
         cap, length = coordination.gfpp_gas_cap, case.settings.periods_per_day
         days = [range(1, horizon + 1)[first : first + length] for first in range(0, horizon, length)]
         self._fuel_caps = tuple(
-            (day, cap * len(day) / length) for day in days if cap is not None and self.gfpps
+            (day, cap * len(day) / length)
+            for day in days
+            if cap is not None and any(plant.is_gfpp for plant in case.plants)
         )
 
-    def collect_bids(self, outlook: Outlook, *, two_stage: bool = False) -> PowerBook:
+    def collect_bids(
+        self, outlook: Outlook, gas_prices: GasPrices, backed_mw: Mapping[str, Floats], *, two_stage: bool
+    ) -> PowerBook:
+        """Without gas prices, the book is for a coupled market."""
         return PowerBook(
-            network=replace(self.network, lines_out=outlook.expected.out("line")),
             period_hours=self._settings.period_hours,
+            base_mva=self._settings.base_mva,
+            nodes=tuple(bus.id for bus in self._tables["buses"]),
+            tables=self._tables,
+            outages=outlook.expected.outages,
+            bids=tuple(self._bid(agent, outlook, gas_prices, two_stage) for agent in self.participants),
             demand=outlook.expected.power_demand,
             shed_cost=self._settings.power_shed_cost,
             miss_penalty=2 * self._settings.power_shed_cost,
-            plants=tuple(_plant_bid(plant, outlook, two_stage) for plant in self.plants),
-            farms=tuple(self._farm_bid(farm, outlook, two_stage) for farm in self.farms),
-            storage=tuple(battery.bid(outlook) for battery in self.batteries),
-            power_to_gas=tuple(converter.bid(outlook) for converter in self.converters),
-            responses=tuple(responder.bid(outlook) for responder in self.responders),
             fuel_caps=self._fuel_caps,
             fuel_surcharge=self._gas_surcharge,
-            reserve=self._reserve_rule.needs(outlook.forecast) if self._reserve_rule else None,
+            reserve=self._reserve_rule.needs(outlook.forecast, backed_mw) if self._reserve_rule else None,
         )
 
     def reopen(self, book: PowerBook, conditions: Conditions, scheduled: Outcome | None = None) -> PowerBook:
         """The book for balancing."""
-        return replace(
-            book,
-            network=replace(self.network, lines_out=conditions.out("line")),
-            demand=conditions.power_demand,
-            plants=rebids(self.plants, book.plants, conditions, scheduled),
-            farms=rebids(self.farms, book.farms, conditions, scheduled),
-            storage=rebids(self.batteries, book.storage, conditions, scheduled),
-            power_to_gas=rebids(self.converters, book.power_to_gas, conditions, scheduled),
-            responses=rebids(self.responders, book.responses, conditions, scheduled),
-            fuel_caps=(),
-            fuel_surcharge=None,
-            reserve=None,
-        )
+        book = self._reopened(book, conditions, scheduled)
+        return replace(book, demand=conditions.power_demand, fuel_caps=(), fuel_surcharge=None, reserve=None)
 
-    def nominations(self, outcome: Outcome | None, periods: int) -> tuple[Nomination, ...]:
-        """The message to the gas operator: the fuel that a dispatch needs. Without one, only who will need some."""
-        fuel = np.zeros((len(self.gfpps), periods)) if outcome is None else outcome["burners.fuel"]
-        return tuple(
-            Nomination(agent=gfpp.name, node=gfpp.fuel_position.node, quantity=quantity)
-            for gfpp, quantity in zip(self.gfpps, fuel, strict=True)
-        )
-
-    def injections(self, outcome: Outcome | None, periods: int) -> tuple[Nomination, ...]:
-        """Likewise, the gas that power-to-gas plants make."""
-        if not self.converters:
-            return ()
-        gas = np.zeros((len(self.converters), periods)) if outcome is None else outcome["converters.gas"]
-        return tuple(
-            Nomination(agent=converter.name, node=converter.fuel_position.node, quantity=quantity)
-            for converter, quantity in zip(self.converters, gas, strict=True)
-        )
+    def nominations(self, power: Outcome | None, periods: int) -> tuple[Nomination, ...]:
+        return tuple(trader.nomination(power, periods) for trader in self.gas_traders)
 
     def cap_fuel(self, book: PowerBook, caps: Floats, schedule: Outcome) -> PowerBook:
         """The gas operator's reply: hold each GFPP to the fuel that it can get, even below its down reserve."""
-        offers = {offer.agent: offer for offer in book.plants}
-        for gfpp, cap in zip(self.gfpps, caps, strict=True):
-            offer = offers[gfpp.name]
-            assert offer.fuel is not None
-            offer = replace(offer, fuel=replace(offer.fuel, limit=np.minimum(offer.fuel.limit, cap)))
-            offers[gfpp.name] = interrupted(offer, schedule.positions[gfpp.position], book.period_hours)
-        return replace(book, plants=tuple(offers.values()))
+        bids, remaining = list(book.bids), iter(caps)
+        for k, offer in enumerate(bids):
+            if isinstance(offer, PlantOffer) and offer.fuel:
+                fuel = replace(offer.fuel, limit=np.minimum(offer.fuel.limit, next(remaining)))
+                scheduled_mw = schedule.positions[self.participants[k].position]
+                bids[k] = interrupted(replace(offer, fuel=fuel), scheduled_mw, book.period_hours)
+        return replace(book, bids=tuple(bids))
+
+    def _bid(self, agent: Participant[Any], outlook: Outlook, gas_prices: GasPrices, two_stage: bool) -> Bid:
+        if isinstance(agent, Farm):
+            return self._farm_bid(agent, outlook, two_stage)
+        priced_in = isinstance(agent, GasTrader) and agent.truthful_bid(
+            outlook, gas_prices.get(agent.position)
+        )
+        offer: Bid = agent.bid(outlook, priced_in or None)
+        if two_stage and isinstance(offer, PlantOffer) and offer.commitment:
+            # A two-stage market commits every plant day ahead, so that each scenario is a linear program.
+            return replace(offer, commitment=replace(offer.commitment, fast_start=False))
+        return offer
 
     def _farm_bid(self, farm: Farm, outlook: Outlook, two_stage: bool) -> FarmOffer:
         """A two-stage market weighs the wind's risk itself, so a truthful farm offers it all its capacity."""
         allowed = (
-            np.ones(outlook.periods) if two_stage else self._wind_rule.allowance(farm.row, outlook.forecast)
+            np.ones(outlook.periods) if two_stage else self._wind_rule.allowance(farm.index, outlook.forecast)
         )
         if allowed is None:
             return farm.bid(outlook)
@@ -125,9 +113,99 @@ class ElectricityOperator(Agent):  # type: ignore[misc]
         return replace(offer, quantity=np.minimum(offer.quantity, allowed_mw))
 
 
-def _plant_bid(plant: ThermalPlant, outlook: Outlook, two_stage: bool) -> PlantOffer:
-    """A two-stage market commits every plant day ahead, so that each scenario's balancing is a linear program."""
-    offer = plant.bid(outlook)
-    if two_stage and offer.commitment:
-        return replace(offer, commitment=replace(offer.commitment, fast_start=False))
-    return offer
+class WindRule:
+    """The most wind that may be scheduled: a share of each farm's expected output, or of a quantile of it."""
+
+    def __init__(self, coordination: CoordinationSettings, case: Case, horizon: int) -> None:
+        self._case, self._horizon = case, horizon
+        self._shares = self._by_row(coordination.wind_share, "wind_share")
+        self._quantiles = self._by_row(coordination.wind_quantile, "wind_quantile")
+
+    def allowance(self, row: int, forecast: Forecast) -> Floats | None:
+        """As shares of the farm's capacity. None if no rule binds it."""
+        shares, quantiles = self._shares.get(row, np.ones(1)), self._quantiles.get(row)
+        if quantiles is None and (shares == 1).all():
+            return None
+        base = forecast.expected[row]
+        if quantiles is not None:
+            base = np.array(
+                [np.quantile(*pair) for pair in zip(forecast.scenarios[:, row].T, quantiles, strict=True)]
+            )
+        allowed: Floats = np.minimum(shares * base, 1.0)
+        return allowed
+
+    def _by_row(self, setting: Any, key: str) -> dict[int, Floats]:
+        rows = {farm.id: row for row, (kind, farm) in enumerate(self._case.farms) if kind == "wind"}
+        if setting is None:
+            return {}
+        by_farm = setting if isinstance(setting, dict) else dict.fromkeys(rows, setting)
+        for name in by_farm:
+            if name not in rows:
+                raise InputError(
+                    f'coordination.{key}: there is no wind farm "{name}".{did_you_mean(name, rows)}'
+                )
+        return {
+            rows[name]: by_period(value, key, self._case, self._horizon) for name, value in by_farm.items()
+        }
+
+
+class ReserveRule:
+    """The reserve requirement: a fixed amount each way, plus a quantile of the error in all farms' output."""
+
+    def __init__(self, coordination: CoordinationSettings, case: Case, horizon: int) -> None:
+        if not case.buses:
+            raise InputError("coordination: a reserve market needs a case with buses.")
+        self._quantile = coordination.reserve_quantile
+        self._fixed_mw = [
+            by_period(0.0 if (value := getattr(coordination, key)) is None else value, key, case, horizon)
+            for key in ("reserve_up_mw", "reserve_down_mw")
+        ]
+        self._capacities_mw = np.array([farm.capacity_mw for _, farm in case.farms])
+        shed_cost, stated = case.settings.power_shed_cost, coordination.reserve_shortage_cost
+        self._shortage_cost = shed_cost / 2 if stated is None else stated
+        if self._shortage_cost >= shed_cost:
+            raise InputError(
+                f"coordination.reserve_shortage_cost: it must be below power_shed_cost, which is {shed_cost:g}, "
+                "or demand would be shed to hold reserve."
+            )
+
+    def needs(self, forecast: Forecast, backed_mw: Mapping[str, Floats]) -> ReserveNeeds:
+        up_mw, down_mw = self._fixed_mw
+        if self._quantile is not None:
+            surplus_mw = self._capacities_mw @ (forecast.scenarios - forecast.expected)
+            up_mw = up_mw + np.maximum(np.quantile(-surplus_mw, self._quantile, axis=0), 0.0)
+            down_mw = down_mw + np.maximum(np.quantile(surplus_mw, self._quantile, axis=0), 0.0)
+        return ReserveNeeds(up_mw, down_mw, self._shortage_cost, backed_mw)
+
+
+# As a share of the fuel asked for, or of one unit if that is more. Less than this is the solver's tolerance.
+UNBACKED = 1e-4
+
+
+def reserve_fuel(book: PowerBook, schedule: Outcome) -> Floats:
+    """GFPPs × periods: the gas that their up reserve would burn. A dual-fuel plant needs none."""
+    held_mw = schedule["reserves.up"]
+    rates = [
+        mw * (0.0 if offer.backup else offer.fuel.per_mwh)
+        for offer, mw in zip(book.plants, held_mw, strict=True)
+        if offer.fuel
+    ]
+    return np.array(rates)
+
+
+def cap_reserve(book: PowerBook, called: Floats, unserved: Floats, *, last: bool) -> dict[str, Floats] | None:
+    """Each GFPP's most reserve, held to the gas that reached it. None if all did. Caps only fall.
+
+    After the `last` test nothing more can be checked, so no GFPP that needs gas may hold any.
+    """
+    short = unserved > UNBACKED * np.maximum(called, 1.0)
+    if not short.any():
+        return None
+    assert book.reserve is not None
+    delivered = np.where(short, np.maximum(called - unserved, 0.0), np.inf)
+    backed_mw = dict(book.reserve.backed_mw)
+    for offer, gas in zip((offer for offer in book.plants if offer.fuel), delivered, strict=True):
+        if offer.fuel and not offer.backup:
+            most_mw = np.zeros_like(gas) if last else gas / offer.fuel.per_mwh
+            backed_mw[offer.agent] = np.minimum(most_mw, backed_mw.get(offer.agent, np.inf))
+    return backed_mw

@@ -1,65 +1,55 @@
 """The gas operator."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from mesa import Agent, Model
+from mesa import Model
 
-from agents.participants.participant import rebids
-from agents.participants.producers import Producer
-from agents.participants.responders import Responder
-from agents.participants.stores import Store
-from agents.results import Day
+from agents.components import Components
+from agents.day import Day
+from agents.operators import Operator
 from agents.settings import GasSettings, Rules
 from markets.bids import Nomination
-from markets.books import ClosingRule, GasBook, GasNetwork
-from markets.outcomes import Outcome
+from markets.books import ClosingRule, GasBook
+from markets.outcomes import Outcome, Schedule
 from scenarios.case.case import Case, Floats
 from scenarios.world import Conditions, Outlook
 
 
-class GasOperator(Agent):  # type: ignore[misc]
-    """Its penalties only rank last resorts. None is part of the system's cost."""
+class GasOperator(Operator):
+    """The gas system operator: it gathers gas bids and nominations, and carries each pipe's linepack overnight."""
 
-    def __init__(self, model: Model, case: Case, rules: Rules) -> None:
-        super().__init__(model)
-        self._settings, self._coordination = case.settings, rules.coordination
-        self._demand_scale = rules.gas.demand_scale
-        self.network = _network(case, rules.gas)
-        self.producers = [Producer(model, case, rules, producer) for producer in case.gas_producers]
-        self.stores = [Store(model, case, rules, store) for store in case.gas_storage]
-        self.responders = [Responder(model, case, rules, step) for step in case.gas_demand_steps]
+    good = "gas"
+
+    def __init__(self, model: Model, case: Case, rules: Rules, components: Components) -> None:
+        super().__init__(model, _as_operated(case, rules.gas), rules, components)
+        self._gas, self.nodes = rules.gas, tuple(node.id for node in case.gas_nodes)
         opening = case.opening_linepack() * rules.gas.linepack
         self.linepack = opening * rules.gas.opening_linepack_scale
-        self._holds_gas = any(pipe.linepack_constant for pipe in self.network.pipes)
+        self._holds_gas = any(pipe.linepack_constant for pipe in self._tables["pipes"])
         stated = case.settings.closing_linepack
         self.closing_target = (float(opening.sum()) if stated is None else stated) * self._holds_gas
-        self._injection_capacity = sum(plant.capacity_mw * plant.gas_per_mwh for plant in case.power_to_gas)
         rates = [plant.fuel_per_mwh for plant in case.plants if plant.fuel_per_mwh]
         self._worth_as_power = case.settings.power_shed_cost / min(rates, default=np.inf)
         self._miss_penalty = 2 * max(case.settings.gas_shed_cost, self._worth_as_power)
 
     def collect_bids(
-        self,
-        outlook: Outlook,
-        nominations: tuple[Nomination, ...],
-        injections: tuple[Nomination, ...],
-        *,
-        coupled: bool,
+        self, outlook: Outlook, nominations: tuple[Nomination, ...], *, coupled: bool
     ) -> GasBook:
         book = GasBook(
-            network=self._network_under(outlook.expected),
+            nodes=self.nodes,
+            tables=self._tables,
+            outages=outlook.expected.outages,
+            flow=self._gas.flow,
+            planes=self._gas.planes,
+            ties=self._gas.ties,
             period_hours=self._settings.period_hours,
-            demand=outlook.expected.gas_demand * self._demand_scale,
+            demand=outlook.expected.gas_demand * self._gas.demand_scale,
             shed_cost=self._settings.gas_shed_cost,
             miss_penalty=self._miss_penalty,
-            producers=tuple(producer.bid(outlook) for producer in self.producers),
-            storage=tuple(store.bid(outlook) for store in self.stores),
-            responses=tuple(responder.bid(outlook) for responder in self.responders),
-            nominations=nominations,
-            injections=injections,
-            injection_capacity=self._injection_capacity,
+            bids=(*(agent.bid(outlook) for agent in self.participants), *nominations),
             unserved_fuel_penalty=None,
             opening_linepack=self.linepack,
             closing=self._closing_rule(self._coordination.linepack_held_back * self._holds_gas),
@@ -78,34 +68,30 @@ class GasOperator(Agent):  # type: ignore[misc]
             _between_supply_and_shedding(book), 1.5 * self._worth_as_power
         )
         return replace(
-            book,
-            network=self._network_under(conditions),
-            demand=conditions.gas_demand * self._demand_scale,
-            producers=rebids(self.producers, book.producers, conditions, scheduled),
-            storage=rebids(self.stores, book.storage, conditions, scheduled),
-            responses=rebids(self.responders, book.responses, conditions, scheduled),
+            self._reopened(book, conditions, scheduled),
+            demand=conditions.gas_demand * self._gas.demand_scale,
             unserved_fuel_penalty=penalty,
             closing=self._closing_rule(0.0),
             may_dump=True,
         )
 
+    def nominated(self, book: GasBook, nominations: Iterable[Nomination]) -> GasBook:
+        """The book with other nominations."""
+        return replace(book, bids=(*book.bids[: len(self.participants)], *nominations))
+
     def delivery_test(
-        self, book: GasBook, conditions: Conditions, schedule: Outcome, extra: Floats
+        self, schedule: Schedule, conditions: Conditions, nominations: Iterable[Nomination], extra: Floats
     ) -> GasBook:
         """The book for a balancing in which GFPPs ask for `extra` fuel, which comes after homes and the schedule."""
-        sent = np.maximum(schedule["fuel.nominated"] - schedule["fuel.unserved"], 0.0)
-        nominations = tuple(
-            replace(nomination, quantity=firm + more, at_risk=more)
-            for nomination, firm, more in zip(book.nominations, sent, extra, strict=True)
-        )
-        return replace(
-            self.reopen(book, conditions, schedule),
-            nominations=nominations,
-            unserved_fuel_penalty=_between_supply_and_shedding(book),
-        )
+        asked, unserved = {(n.kind, n.agent): n for n in nominations}, schedule.gas.by_id("fuel.unserved")
+        for plant, more in zip(unserved, extra, strict=True):
+            firm = np.maximum(asked["fuel", plant].quantity - unserved[plant], 0.0)
+            asked["fuel", plant] = replace(asked["fuel", plant], quantity=firm + more, at_risk=more)
+        book = self.nominated(self.reopen(schedule.gas_book, conditions, schedule.gas), asked.values())
+        return replace(book, unserved_fuel_penalty=_between_supply_and_shedding(schedule.gas_book))
 
     def close_day(self, day: Day) -> None:
-        self.linepack = day.expected(lambda ending: ending.stage.gas["pipes.linepack"][:, day.periods - 1])
+        self.linepack = day.expected(lambda each: each.final.gas["pipes.linepack"][:, day.periods - 1])
 
     def _closing_rule(self, held_back: float) -> ClosingRule:
         target, value = self.closing_target + held_back, self._coordination.closing_linepack_value
@@ -114,35 +100,16 @@ class GasOperator(Agent):  # type: ignore[misc]
         floor = self._coordination.closing_rule == "floor"
         return ClosingRule(target, self._miss_penalty, 0.0 if floor else self._miss_penalty)
 
-    def _network_under(self, conditions: Conditions) -> GasNetwork:
-        return replace(
-            self.network, pipes_out=conditions.out("pipe"), compressors_out=conditions.out("compressor")
-        )
 
-
-def _network(case: Case, settings: GasSettings) -> GasNetwork:
-    margin = settings.pressure_margin
-    nodes = tuple(
-        node.model_copy(
-            update={
-                "pressure_min": max(node.pressure_min - margin, 0.0),
-                "pressure_max": node.pressure_max + margin,
-            }
-        )
-        for node in case.gas_nodes
-    )
+def _as_operated(case: Case, settings: GasSettings) -> Case:
+    """The case with the study's pressure margin, and without linepack if it asks for a steady state."""
+    margin, nodes = settings.pressure_margin, []
+    for node in case.gas_nodes:
+        least, greatest = max(node.pressure_min - margin, 0.0), node.pressure_max + margin
+        nodes.append(node.model_copy(update={"pressure_min": least, "pressure_max": greatest}))
     empty = {} if settings.linepack else {"linepack_constant": 0.0, "opening_linepack": None}
     pipes = tuple(pipe.model_copy(update=empty) for pipe in case.pipes)
-    return GasNetwork(
-        nodes,
-        pipes,
-        case.compressors,
-        case.regulators,
-        case.valves,
-        settings.flow,
-        settings.planes,
-        settings.ties,
-    )
+    return replace(case, gas_nodes=tuple(nodes), pipes=pipes)
 
 
 def _between_supply_and_shedding(book: GasBook) -> float:
@@ -150,6 +117,5 @@ def _between_supply_and_shedding(book: GasBook) -> float:
 
     It is their geometric mean. A far higher one would swamp the costs that a clearing's gap is a share of.
     """
-    offers = (*book.producers, *book.storage, *book.responses)
-    dearest = max((float(offer.up_price.max()) for offer in offers), default=0.0)
+    dearest = max((bid.highest_price for bid in book.bids), default=0.0)
     return math.sqrt(min(max(dearest / book.shed_cost, 1e-3), 0.99)) * book.shed_cost

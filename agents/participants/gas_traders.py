@@ -1,55 +1,96 @@
-"""Agents in both markets, whose power bids rest on a belief about the gas price when the markets clear apart."""
+"""Agents in both markets: their belief about the gas price, and power-to-gas plants."""
 
 from abc import abstractmethod
 from dataclasses import replace
+from typing import ClassVar, cast
 
 import numpy as np
 
-from agents.participants.participant import B, Participant
-from agents.results import Day
-from agents.strategies.strategy import FuelObservation, FuelStrategy, Observation
-from markets.floors.floor import Position
+from agents.day import Day
+from agents.participants.participant import B, Participant, trades
+from agents.participants.sellers import cost_of_moving
+from agents.strategies.registry import GAS_TRADERS
+from agents.strategies.strategy import FuelObservation, FuelStrategy, Observation, stored
+from markets.bids import ConversionBid, Injection, Nomination, priced
+from markets.model.submodel import Position
+from markets.outcomes import Outcome
 from scenarios.case.case import Floats
-from scenarios.errors import InputError
+from scenarios.errors import InputError, blaming
 from scenarios.world import Outlook
 
 
 class GasTrader(Participant[B]):
-    fuel_position: Position
-    """Where it stands in the gas market."""
-    believed_gas_price: Floats | None = None
-    """None in a coupled market, where it bids its conversion rate and the gas's value arises in the model."""
+    """An agent in both markets. Where they clear apart, its power bid rests on a gas price."""
 
-    @property
-    def fuel_strategy(self) -> FuelStrategy:
-        assert isinstance(self.strategy, FuelStrategy)
-        return self.strategy
+    good, strategies = "power", GAS_TRADERS
+    gas_variable: ClassVar[str]
+    """The power market's variable that holds its gas."""
+
+    @abstractmethod
+    def truthful_bid(self, outlook: Outlook, gas_price: Floats | None = None) -> B:
+        """Without a gas price the market is coupled, and the gas's value arises in the model."""
+
+    @abstractmethod
+    def nominate(self, quantity: Floats) -> Nomination: ...
 
     @abstractmethod
     def gas_observation(self, day: Day) -> FuelObservation: ...
 
-    def gas_price_in_bid(self, outlook: Outlook) -> Floats:
-        return np.zeros(outlook.periods) if self.believed_gas_price is None else self.believed_gas_price
+    def nomination(self, power: Outcome | None, periods: int) -> Nomination:
+        """Its message to the gas operator, for a dispatch. Without one, it says only that it will have gas."""
+        if power is None:
+            return self.nominate(np.zeros(periods))
+        own, *later = (each.by_id(self.gas_variable)[self.name] for each in (power, *power.anticipated))
+        return replace(self.nominate(own), anticipated=tuple(later))
 
-    def estimate_gas_price(self, outlook: Outlook, coupled_price: Floats | None) -> None:
+    def needs_coupled_price(self) -> bool:
         self._recall(self._memory)
-        shown = (
-            coupled_price.copy()
-            if self.fuel_strategy.needs_coupled_price and coupled_price is not None
-            else None
-        )
-        view = replace(self.view(outlook), coupled_gas_price=shown)
-        belief = self._ask(
-            lambda: np.zeros(outlook.periods) + self.fuel_strategy.gas_price(view), outlook.day
-        )
+        return cast(FuelStrategy, self.strategy).needs_coupled_price
+
+    def believed_gas_price(self, outlook: Outlook, coupled: Outcome | None) -> Floats:
+        """It starts from last night's memory, however often it is asked."""
+        shown = coupled.price_at(self.row.gas_node).copy() if self.needs_coupled_price() and coupled else None
+        strategy = cast(FuelStrategy, self.strategy)
+        with blaming(self._blame(outlook.day), strategy.gas_price, always=True):
+            belief = np.zeros(outlook.periods) + strategy.gas_price(
+                replace(self.view(outlook), coupled_gas_price=shown)
+            )
+            self._todays_memory = stored(strategy.memory)
         if belief.shape != (outlook.periods,) or not np.isfinite(belief).all():
             raise InputError(f"{self._blame(outlook.day)} did not give one finite gas price for each period.")
-        self.believed_gas_price = belief
-        self._remember(outlook.day)
+        return belief
 
     def observation(self, day: Day, profit: float) -> Observation:
         return replace(super().observation(day, profit), gas=self.gas_observation(day))
 
-    def close_day(self, day: Day, profit: float) -> None:
-        super().close_day(day, profit)
-        self.believed_gas_price = None
+
+class Converter(GasTrader[ConversionBid]):
+    """A power-to-gas plant. Its true cost leaves out its power, which is counted once, where it is made."""
+
+    kind, table, label, colour = "power_to_gas", "power_to_gas", "Power-to-gas", "#999933"
+    gas_variable = "converters.gas"
+
+    def nominate(self, quantity: Floats) -> Nomination:
+        most = self.row.capacity_mw * self.row.gas_per_mwh
+        return Injection(
+            agent=self.name, node=self.row.gas_node, kind=self.kind, quantity=quantity, capacity=most
+        )
+
+    def truthful_bid(self, outlook: Outlook, gas_price: Floats | None = None) -> ConversionBid:
+        gas_price = np.zeros(outlook.periods) if gas_price is None else gas_price
+        return ConversionBid(
+            agent=self.name,
+            node=self.node,
+            quantity=np.full((1, outlook.periods), self.row.capacity_mw),
+            gas_per_mwh=self.row.gas_per_mwh,
+            **priced(self.row.cost_per_mwh - self.row.gas_per_mwh * gas_price[None]),
+        )
+
+    def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
+        planned, done = (-outcome.positions[self.position] for outcome in (schedule, final))
+        moving = cost_of_moving(np.array([self.row.cost_per_mwh]), (done - planned)[None])
+        return self.row.cost_per_mwh * day.total(planned), day.total(moving)
+
+    def gas_observation(self, day: Day) -> FuelObservation:
+        seen = trades(day, "gas", Position(self.kind, self.name, self.row.gas_node), -1.0)
+        return FuelObservation(unserved=np.zeros(day.periods), **seen)

@@ -1,50 +1,72 @@
-"""What all bidding agents share."""
+"""What all bidding agents share, and what a strategy may do to a truthful offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, Generic, TypeVar
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, ClassVar, Generic, TypeVar
 
+import numpy as np
 from mesa import Agent, Model
 
-from agents.participants.offer_checks import offer_fault, seal
-from agents.results import Day
+from agents.day import Day
 from agents.settings import Rules
-from agents.strategies.failures import described
-from agents.strategies.memory import recalled, stored
 from agents.strategies.registry import strategy_of
-from agents.strategies.strategy import Observation, View
-from markets.bids import Bid
-from markets.floors.floor import Position
+from agents.strategies.strategy import Observation, Strategy, View, recalled, stored
+from markets.bids import Bid, ConversionBid, FarmOffer, Offer, PricedBid, StorageOffer
+from markets.model.submodel import Position
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
-from scenarios.errors import InputError
+from scenarios.errors import InputError, blaming
 from scenarios.world import Conditions, Outlook
 
 B = TypeVar("B", bound=Bid)
-Answer = TypeVar("Answer")
 
 
 class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
-    """Works out its truthful bid, lets its strategy change it, and counts its true costs afterwards."""
+    """An agent that bids for one row of a table. It alone knows its true cost, and its strategy may change its bid."""
 
-    def __init__(self, model: Model, case: Case, rules: Rules, good: str, position: Position) -> None:
+    kind: ClassVar[str]
+    """Its name in `[agents.KIND]` and in the results."""
+    table: ClassVar[str]
+    """The case's table, which has a row for each."""
+    other_tables: ClassVar[tuple[str, ...]] = ()
+    """Any more that it reads."""
+    good: ClassVar[str]
+    """`power`, at its row's `bus`, or `gas`, at its `node`."""
+    label: ClassVar[str] = ""
+    colour: ClassVar[str] = "#8a939c"
+    strategies: ClassVar[Mapping[str, type[Strategy]]] = {"truthful": Strategy}
+    """Those that a study may name, the default first."""
+
+    def __init__(self, model: Model, case: Case, rules: Rules, row: Any) -> None:
         super().__init__(model)
-        self.good, self.position = good, position
-        self.kind, self.name, self.node = position
+        self.row, self.name, self.node = row, row.id, row.bus if self.good == "power" else row.node
+        self.position = Position(self.kind, self.name, self.node)
         self._case_settings, self._seed = case.settings, rules.seed
-        self.strategy = self._fresh_strategy = strategy_of(
-            self.kind, getattr(rules.agents, self.kind), self.name
-        )
-        self._recall({})
+        self._fresh_strategy = strategy_of(self.kind, self.strategies, rules.agents.of(self.kind), self.name)
+        self._open_day({})
+
+    @classmethod
+    def plays(cls, row: Any) -> bool:
+        """Whether a row is of this kind, where kinds share a table."""
+        return True
 
     @abstractmethod
-    def truthful_bid(self, outlook: Outlook) -> B: ...
+    def truthful_bid(self, outlook: Outlook) -> B:
+        """The bid that states its true costs and limits, outages aside."""
 
     def bid(self, outlook: Outlook, truthful: B | None = None) -> B:
-        truthful = truthful or self.truthful_bid(outlook)
+        with blaming(f'The {self.kind} "{self.name}"', self.truthful_bid):
+            truthful = self._under(
+                outlook.expected, replace(truthful or self.truthful_bid(outlook), kind=self.kind)
+            )
         seal(truthful)
-        self._recall(self._memory)
-        offer: B = self._ask(lambda: self.strategy.offer(truthful, self.view(outlook)), outlook.day)
+        self._recall(self._todays_memory)
+        with blaming(self._blame(outlook.day), self.strategy.offer, always=True):
+            offer: B = self.strategy.offer(truthful, self.view(outlook))
+        if isinstance(offer, Bid) and not offer.kind and isinstance(truthful, type(offer)):
+            # It was made by a public constructor, which knows less than the truthful bid's class.
+            offer = replace(truthful, **vars(offer) | {"kind": self.kind})
         if offer is not truthful and (fault := offer_fault(offer, truthful)):
             raise InputError(f"{self._blame(outlook.day)} made an offer that {fault}.")
         seal(offer)
@@ -52,23 +74,28 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
 
     def rebid(self, bid: B, conditions: Conditions, scheduled: Outcome | None) -> B:
         """The day-ahead bid as it stands in balancing. `scheduled` is None while a market only plans for that."""
-        return bid
+        return self._under(conditions, bid)
 
+    def emissions(self, day: Day, outcome: Outcome) -> float:
+        """In tonnes of CO₂."""
+        return 0.0
+
+    @abstractmethod
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         """The true cost of its schedule, and of moving from it."""
-        return 0.0, 0.0
 
     def close_day(self, day: Day, profit: float) -> None:
         seen = self.observation(day, profit)
-        self._ask(lambda: self.strategy.learn(seen), day.number)
-        self._remember(day.number)
+        with blaming(self._blame(day.number), self.strategy.learn, always=True):
+            self.strategy.learn(seen)
+            self._open_day(stored(self.strategy.memory))
 
     def state(self) -> dict[str, Any]:
         """What it carries to the next day, as JSON can hold it."""
         return {"memory": self._memory}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._recall(state["memory"])
+        self._open_day(state["memory"])
 
     def view(self, outlook: Outlook) -> View:
         return View(
@@ -82,29 +109,21 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
     def observation(self, day: Day, profit: float) -> Observation:
         return Observation(day=day.number, profit=profit, **trades(day, self.good, self.position))
 
-    def _remember(self, day: int) -> None:
-        self._recall(self._ask(lambda: stored(self.strategy.memory), day))
+    def _under(self, conditions: Conditions, bid: B) -> B:
+        in_service = conditions.in_service(self.row.kind, self.name)
+        return bid if in_service.all() else bid.during(in_service)
+
+    def _open_day(self, memory: dict[str, Any]) -> None:
+        self._memory = self._todays_memory = memory
+        self._recall(memory)
 
     def _recall(self, memory: dict[str, Any]) -> None:
         """A strategy starts each offer with nothing but its memory, however many a design asks for, resumed or not."""
-        self._memory = memory
         self.strategy = self._fresh_strategy.model_copy(deep=True)
         self.strategy.memory.update(recalled(memory))
 
-    def _ask(self, question: Callable[[], Answer], day: int) -> Answer:
-        try:
-            return question()
-        except Exception as error:
-            raise InputError(f"{self._blame(day)} failed. {described(error)}") from error
-
     def _blame(self, day: int) -> str:
         return f'Day {day}: the strategy {type(self.strategy).__name__} of {self.kind} "{self.name}"'
-
-
-def rebids(
-    agents: Sequence[Participant[B]], bids: Sequence[B], conditions: Conditions, scheduled: Outcome | None
-) -> tuple[B, ...]:
-    return tuple(agent.rebid(bid, conditions, scheduled) for agent, bid in zip(agents, bids, strict=True))
 
 
 def trades(day: Day, good: str, position: Position, sign: float = 1.0) -> dict[str, Any]:
@@ -112,8 +131,94 @@ def trades(day: Day, good: str, position: Position, sign: float = 1.0) -> dict[s
     schedule = day.schedule.of(good)
     seen: dict[str, Floats] = {
         "day_ahead_price": schedule.price_at(position.node),
-        "balancing_price": day.expected(lambda ending: ending.stage.of(good).price_at(position.node)),
+        "balancing_price": day.expected(lambda each: each.final.of(good).price_at(position.node)),
         "scheduled": sign * schedule.positions[position],
-        "delivered": sign * day.expected(lambda ending: ending.stage.of(good).positions[position]),
+        "delivered": sign * day.expected(lambda each: each.final.of(good).positions[position]),
     }
     return {name: values[: day.periods].copy() for name, values in seen.items()}
+
+
+SLACK = 1e-9
+# Beside a larger price, the solver loses the others in its rounding.
+LARGEST = 1e9
+FREE_TO_CHANGE = {
+    *("price", "up_price", "down_price", "quantity", "reserve_up", "reserve_down"),
+    *("reserve_up_price", "reserve_down_price"),
+    *("closing_level", "closing_value", "injection_max", "withdrawal_max"),
+}
+
+
+def seal(offer: Any) -> None:
+    """Make its arrays read-only, so that every change is a new offer, and is checked."""
+    for value in vars(offer).values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        elif is_dataclass(value):
+            seal(value)
+
+
+def offer_fault(offer: Bid, truthful: Bid) -> str | None:
+    """The end of a sentence that begins "an offer that"."""
+    if type(offer) is not type(truthful):
+        return f"is a {type(offer).__name__}, and not a {type(truthful).__name__}"
+    for field in fields(offer):
+        value, true = getattr(offer, field.name), getattr(truthful, field.name)
+        if value is true or (field.name == "kind" and value == true):
+            continue
+        if field.name not in FREE_TO_CHANGE:
+            return f"changes its {field.name}"
+        if isinstance(true, np.ndarray) and (np.ndim(value), np.shape(value)[-1:]) != (
+            true.ndim,
+            true.shape[-1:],
+        ):
+            return f"has a {field.name} of shape {np.shape(value)}, where the truthful one has {true.shape}"
+        if not isinstance(value, np.ndarray if isinstance(true, np.ndarray) else int | float | np.number):
+            return f"has a {field.name} that is a {type(value).__name__}"
+        if isinstance(value, np.ndarray) and value.dtype.kind not in "if":
+            return f"has a {field.name} that does not hold numbers"
+        if not np.isfinite(value).all():
+            return f"has a {field.name} that is not a finite number"
+        if np.any(np.abs(value) > LARGEST):
+            return f"has a {field.name} beyond {LARGEST:g}"
+        if "price" not in field.name and np.any(np.less(value, 0)):
+            return f"has a negative {field.name}"
+    if isinstance(offer, PricedBid) and not len(offer.price):
+        return "has no steps"
+    if (
+        isinstance(offer, PricedBid)
+        and not offer.price.shape == offer.up_price.shape == offer.down_price.shape
+    ):
+        return "has prices of different shapes"
+    if isinstance(offer, PricedBid) and (offer.down_price > offer.up_price).any():
+        return "refunds more for moving down than it asks for moving up"
+    return _oversold(offer, truthful)
+
+
+def _oversold(offer: Bid, truthful: Bid) -> str | None:
+    limits = []
+    if isinstance(offer, Offer) and isinstance(truthful, Offer):
+        if offer.quantity.shape != offer.price.shape:
+            return "has not as many prices as quantities"
+        limits = [("quantity", offer.quantity.sum(axis=0), truthful.quantity.sum(axis=0))]
+        limits += [
+            (name, getattr(offer, name), getattr(truthful, name)) for name in ("reserve_up", "reserve_down")
+        ]
+    if isinstance(offer, ConversionBid) and isinstance(truthful, ConversionBid):
+        if not offer.quantity.shape == offer.price.shape == truthful.price.shape:
+            return "has more than one step"
+        limits = [("quantity", offer.quantity, truthful.quantity)]
+    if isinstance(offer, FarmOffer):
+        limits = [("quantity", offer.quantity, offer.capacity_mw)]
+    if isinstance(offer, StorageOffer) and isinstance(truthful, StorageOffer):
+        if len(offer.price) != 1 or not offer.level_min <= offer.closing_level <= offer.level_max:
+            return "has more than one step, or a closing_level outside its limits"
+        if offer.closing_value is not None and offer.closing_level != truthful.closing_level:
+            return "has both a closing_level and a closing_value"
+        if (offer.price < 0).any():
+            return "has a negative price, which would pay it to fill and empty at once"
+        limits = [
+            (name, getattr(offer, name), getattr(truthful, name))
+            for name in ("injection_max", "withdrawal_max")
+        ]
+    beyond = [name for name, offered, most in limits if np.any(offered > most * (1 + SLACK))]
+    return f"has a {beyond[0]} beyond what it can deliver" if beyond else None

@@ -1,40 +1,171 @@
-"""Thermal plants, and the gas-fired ones that tie the two markets together."""
+"""Thermal and gas-fired plants, the state that they carry across midnight, and what interrupts them."""
 
-from dataclasses import asdict, replace
+import math
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 from mesa import Model
 
-from agents.participants.costs import cost_of_moving
+from agents.day import Day
 from agents.participants.gas_traders import GasTrader
 from agents.participants.participant import trades
-from agents.participants.running.interruptions import interrupted
-from agents.participants.running.state import Running, RunningState
-from agents.participants.sellers import Seller
-from agents.results import Day
+from agents.participants.sellers import Seller, cost_of_moving
 from agents.settings import Rules
 from agents.strategies.strategy import FuelObservation
-from markets.bids import FuelUse, PlantOffer, PricedBid, priced
-from markets.floors.floor import Position
+from markets.bids import CommitmentTerms, FuelUse, Nomination, PlantOffer, PricedBid, RampLimits, priced
+from markets.model.submodel import Position
 from markets.outcomes import Outcome
+from markets.settlement import NEGLIGIBLE_MW
 from scenarios.case.case import Case, Floats
 from scenarios.case.power import Plant
 from scenarios.world import Conditions, Outlook
 
 
+@dataclass(frozen=True)
+class PlantState:
+    """How a plant stands as a day opens."""
+
+    output_mw: float | None
+    """None: not known, so that the first period has no ramp limit."""
+    on: bool
+    held_periods: int = 0
+    """How much longer its least up or down time keeps it as it is."""
+
+
+class UnitCommitment:
+    """One plant's state from day to day, and its ramps and least times as terms for the market, in periods."""
+
+    def __init__(self, plant: Plant, period_hours: float, commitment: bool) -> None:
+        self._plant, self._hours = plant, period_hours
+        self.committed = commitment and plant.has_commitment_terms
+        self._up_periods, self._down_periods = (
+            max(math.ceil(hours / period_hours - 1e-9), 1)
+            for hours in (plant.min_up_hours, plant.min_down_hours)
+        )
+        self.state = PlantState(plant.opening_output_mw, bool(plant.opening_output_mw))
+
+    def ramp_limits(self) -> RampLimits | None:
+        """None if no limit could ever bind."""
+        plant, least_mw = self._plant, self._plant.min_output_mw
+        up, down = (
+            math.inf if rate is None else rate * self._hours
+            for rate in (plant.ramp_up_mw_per_hour, plant.ramp_down_mw_per_hour)
+        )
+        start, stop = up, down
+        opening_mw = self.state.output_mw
+        if self.committed:
+            start = max(up, least_mw) if plant.start_ramp_mw is None else plant.start_ramp_mw
+            stop = max(down, least_mw) if plant.stop_ramp_mw is None else plant.stop_ramp_mw
+            if self.state.on and opening_mw is not None:
+                # A fuel cap may have left it lower, from where it might not reach its least output in time.
+                opening_mw = max(opening_mw, least_mw)
+        if min(up, down, start, stop) >= plant.capacity_mw:
+            return None
+        return RampLimits(
+            capacity_mw=plant.capacity_mw,
+            up_mw=up,
+            down_mw=down,
+            start_mw=start,
+            stop_mw=stop,
+            opening_output_mw=opening_mw,
+        )
+
+    def commitment_terms(self, periods: int, gas_price: Floats | float) -> CommitmentTerms | None:
+        if not self.committed:
+            return None
+        plant = self._plant
+        return CommitmentTerms(
+            min_output_mw=plant.min_output_mw,
+            start_cost=np.full(periods, plant.start_cost) + plant.start_fuel * gas_price,
+            no_load_cost_per_hour=plant.no_load_cost_per_hour,
+            min_up_periods=self._up_periods,
+            min_down_periods=self._down_periods,
+            fast_start=plant.fast_start,
+            opening_on=self.state.on,
+            held_periods=self.state.held_periods,
+        )
+
+    def cost(self, status: Floats) -> float:
+        """The true cost of being on and of starting, without the gas."""
+        starts = np.diff(status, prepend=self.state.on) > 0.5
+        no_load = self._plant.no_load_cost_per_hour * self._hours
+        return float(self._plant.start_cost * starts.sum() + no_load * status.sum())
+
+    def close_day(self, output_mw: float, status: Floats | None) -> None:
+        if status is None:
+            self.state = PlantState(output_mw, on=False)
+            return
+        on = bool(status[-1] > 0.5)
+        switches = np.flatnonzero(np.abs(np.diff(status, prepend=self.state.on)) > 0.5)
+        held_until = self.state.held_periods
+        if len(switches):
+            held_until = int(switches[-1]) + (self._up_periods if on else self._down_periods)
+        self.state = PlantState(output_mw * on, on, max(held_until - len(status), 0))
+
+
+def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) -> PlantOffer:
+    """The offer with the ceiling that its outages and fuel caps set, and the down reserve to get under it."""
+    ceiling = np.where(offer.quantity.any(axis=0), np.inf, 0.0)
+    if offer.fuel and not offer.backup:
+        ceiling = np.minimum(ceiling, offer.fuel.limit / offer.fuel.per_mwh)
+    ceiling[ceiling < NEGLIGIBLE_MW] = 0.0
+    if scheduled_mw is None:
+        return replace(offer, ceiling_mw=ceiling)
+    capped = offer.fuel is not None and np.isfinite(offer.fuel.limit).any()
+    if (offer.ramps or offer.commitment) and (capped or not ceiling.all()):
+        ceiling = _with_recovery(offer, ceiling, scheduled_mw, hours)
+    return replace(
+        offer, ceiling_mw=ceiling, reserve_down=np.maximum(offer.reserve_down, scheduled_mw - ceiling)
+    )
+
+
+def _with_recovery(offer: PlantOffer, ceiling: Floats, scheduled_mw: Floats, hours: float) -> Floats:
+    """Follow the schedule as closely as the plant can, and lower the ceiling wherever it is still on its way back.
+
+    It waits out its least down time, needs its start fuel, restarts only for a run that lasts its least up
+    time, and climbs no faster than its ramp.
+    """
+    ceiling, unit, ramps, fuel = ceiling.copy(), offer.commitment, offer.ramps, offer.fuel
+    wanted = np.ones(len(ceiling), bool) if unit is None or unit.scheduled is None else unit.scheduled > 0.5
+    on, waiting = unit is None or unit.opening_on, 0
+    output_mw = np.inf if ramps is None or ramps.opening_output_mw is None else ramps.opening_output_mw
+    for t in range(len(ceiling)):
+        starting = wanted[t] and not on
+        if unit and starting:
+            spare_gas = fuel.limit[t] - fuel.per_start / hours if fuel else np.inf
+            too_late = t > 0 and wanted[t - 1] and not wanted[t : t + unit.min_up_periods].all()
+            if waiting > 0 or spare_gas < 0 or too_late:
+                ceiling[t] = 0.0
+            elif fuel and not offer.backup:
+                ceiling[t] = min(ceiling[t], spare_gas / fuel.per_mwh)
+        if ramps:
+            reach_mw = output_mw + (ramps.start_mw if starting else ramps.up_mw)
+            if reach_mw < scheduled_mw[t] - NEGLIGIBLE_MW:
+                ceiling[t] = min(ceiling[t], reach_mw)
+        output_mw = min(scheduled_mw[t], ceiling[t])
+        if unit:
+            was_on, on = on, bool(wanted[t] and ceiling[t] > 0)
+            waiting = (unit.min_down_periods if was_on and not on else waiting) - 1
+    return ceiling
+
+
 class ThermalPlant(Seller[PlantOffer]):
-    fails_as = "plant"
+    """A plant that buys no gas."""
+
+    kind, table, other_tables, good = "thermal", "plants", ("plant_steps",), "power"
+    label, colour = "Thermal plants", "#6f757c"
+
+    @classmethod
+    def plays(cls, row: Plant) -> bool:
+        return not row.is_gfpp
 
     def __init__(self, model: Model, case: Case, rules: Rules, plant: Plant) -> None:
-        super().__init__(
-            model, case, rules, "power", Position("gfpp" if plant.is_gfpp else "thermal", plant.id, plant.bus)
-        )
-        curve, self.plant = case.cost_curve(plant), plant
-        self.widths = np.array(curve.widths)
-        self.costs = np.array(curve.costs) + rules.power.co2_price * plant.co2_per_mwh
+        super().__init__(model, case, rules, plant)
+        self.plant = plant
+        self.costs += rules.power.co2_price * plant.co2_per_mwh
         self.reserves = plant.reserve_up_mw, plant.reserve_down_mw
-        self.running = Running(plant, case.settings.period_hours, rules.power.commitment)
+        self.running = UnitCommitment(plant, case.settings.period_hours, rules.power.commitment)
 
     def truthful_bid(self, outlook: Outlook) -> PlantOffer:
         return PlantOffer(**self.offer_terms(outlook), **self._plant_terms(outlook.periods, 0.0))
@@ -75,7 +206,7 @@ class ThermalPlant(Seller[PlantOffer]):
 
     def close_day(self, day: Day, profit: float) -> None:
         super().close_day(day, profit)
-        final = day.typical_ending.stage.power
+        final = day.typical_realisation.final.power
         self.running.close_day(
             float(final.positions[self.position][day.periods - 1]),
             self._status(final)[: day.periods] if self.running.committed else None,
@@ -86,7 +217,7 @@ class ThermalPlant(Seller[PlantOffer]):
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        self.running.state = RunningState(**state["running"])
+        self.running.state = PlantState(**state["running"])
 
     def _plant_terms(self, periods: int, gas_price: Floats | float) -> dict[str, Any]:
         return {
@@ -102,10 +233,16 @@ class ThermalPlant(Seller[PlantOffer]):
 
 
 class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
-    """Its true cost leaves out its gas, which is counted once, where it is produced."""
+    """A gas-fired plant (GFPP). Its true cost leaves out its gas, which is counted once, where it is produced."""
+
+    kind, label, colour, gas_variable = "gfpp", "Gas-fired plants", "#DDAA33", "burners.fuel"
+
+    @classmethod
+    def plays(cls, row: Plant) -> bool:
+        return row.is_gfpp
 
     def __init__(self, model: Model, case: Case, rules: Rules, plant: Plant) -> None:
-        ThermalPlant.__init__(self, model, case, rules, plant)
+        super().__init__(model, case, rules, plant)
         assert plant.gas_node is not None and plant.fuel_per_mwh is not None
         self.fuel_position, self.fuel_per_mwh = Position("fuel", plant.id, plant.gas_node), plant.fuel_per_mwh
         self._backup_co2 = (
@@ -116,15 +253,18 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         if self._backup_cost is not None:
             self._backup_cost += rules.power.co2_price * self._backup_co2
 
-    def truthful_bid(self, outlook: Outlook) -> PlantOffer:
-        gas_price = self.gas_price_in_bid(outlook)
+    def nominate(self, quantity: Floats) -> Nomination:
+        return Nomination(agent=self.name, node=self.fuel_position.node, kind="fuel", quantity=quantity)
+
+    def truthful_bid(self, outlook: Outlook, gas_price: Floats | None = None) -> PlantOffer:
         fuel = FuelUse(
             gas_node=self.fuel_position.node,
             per_mwh=self.fuel_per_mwh,
             per_start=self.plant.start_fuel * self.running.committed,
             limit=np.full(outlook.periods, np.inf),
-            priced_in=self.believed_gas_price is not None,
+            price=gas_price,
         )
+        gas_price = np.zeros(outlook.periods) if gas_price is None else gas_price
         fuel_cost, backup = gas_price * self.fuel_per_mwh, None
         if self._backup_cost is not None:
             backup = PricedBid(agent=self.name, node=self.node, **priced(self._backup_cost - fuel_cost[None]))
@@ -148,6 +288,6 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         return super().emissions(day, outcome) + extra
 
     def gas_observation(self, day: Day) -> FuelObservation:
-        row = [nomination.agent for nomination in day.schedule.gas_book.nominations].index(self.name)
-        unserved = day.expected(lambda ending: ending.refused[row, : day.periods])
+        row = [nomination.agent for nomination in day.schedule.gas_book.of(Nomination)].index(self.name)
+        unserved = day.expected(lambda each: each.refused[row, : day.periods])
         return FuelObservation(unserved=unserved, **trades(day, "gas", self.fuel_position, -1.0))

@@ -1,55 +1,174 @@
-"""Agents that sell along a cost curve: the base of plants and gas producers."""
+"""Agents that sell in steps: the base of them all, gas producers, and price-responsive demand."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from mesa import Model
 
-from agents.participants.costs import cost_of_moving, filled
+from agents.day import Day
 from agents.participants.participant import Participant
-from agents.results import Day
-from markets.bids import Offer, priced
+from agents.settings import Rules, periods_in
+from agents.strategies.registry import SELLERS
+from markets.bids import DemandOffer, Offer, priced
 from markets.outcomes import Outcome
-from scenarios.case.case import Floats
+from scenarios.case.case import Case, Floats
 from scenarios.world import Conditions, Outlook
+
+
+def filled(widths: Floats, rates: Floats) -> Floats:
+    """Steps × periods: how rates fill a cost curve's steps, the cheapest first."""
+    starts = np.cumsum(widths) - widths
+    return np.clip(rates - starts[:, None], 0.0, widths[:, None])
+
+
+def cost_of_moving(costs: Floats, change: Floats) -> Floats:
+    """The cost per hour of a change in each step."""
+    prices = priced(costs[:, None])
+    return np.asarray(change * np.where(change > 0, prices["up_price"], prices["down_price"]))
+
 
 O = TypeVar("O", bound=Offer)  # noqa: E741
 
 
 class Seller(Participant[O]):
-    fails_as: ClassVar[str]
-    """The kind of shock that takes it out."""
-    widths: Floats
-    costs: Floats
-    reserves: tuple[float | None, float | None]
-    """Up and down. None: its capacity."""
+    """An agent that sells along a rising cost curve.
+
+    Where the gas day starts after midnight, a seller of gas was scheduled for the first hours the day before.
+    """
+
+    strategies = SELLERS
+    reserves: tuple[float | None, float | None] = None, None
+    """How far it can move up and down in balancing. None: its capacity."""
+
+    def __init__(self, model: Model, case: Case, rules: Rules, row: Any) -> None:
+        super().__init__(model, case, rules, row)
+        self.widths, self.costs = (np.array(values, dtype=float) for values in self.cost_curve(case))
+        self._early_periods = periods_in(rules.coordination, "gas_day_start_hour", case) * (
+            self.good == "gas"
+        )
+        self._standing = np.zeros(0)
+
+    def cost_curve(self, case: Case) -> tuple[Sequence[float], Sequence[float]]:
+        """The width of each step, and its true cost for each unit."""
+        return case.cost_curve(self.row)
 
     def offer_terms(self, outlook: Outlook, surcharge: Floats | float = 0.0) -> dict[str, Any]:
-        running = outlook.expected.in_service(self.fails_as, self.name)
+        """The arguments of its truthful `Offer`."""
         up, down = (
             np.full(outlook.periods, self.widths.sum() if most is None else most) for most in self.reserves
         )
         return {
             "agent": self.name,
             "node": self.node,
-            "quantity": np.outer(self.widths, running),
+            "quantity": np.outer(self.widths, np.ones(outlook.periods)),
             "reserve_up": up,
             "reserve_down": down,
             **priced(self.costs[:, None] + np.zeros(outlook.periods) + surcharge),
         }
 
-    def rebid(self, bid: O, conditions: Conditions, scheduled: Outcome | None) -> O:
-        running = conditions.in_service(self.fails_as, self.name)
-        if running.all():
-            return bid
+    def bid(self, outlook: Outlook, truthful: O | None = None) -> O:
+        """Each step splits at the standing schedule: less refunds the down price, and more asks the up price."""
+        offer, early = super().bid(outlook, truthful), len(self._standing)
+        if not early:
+            return offer
+        kept = np.zeros(offer.quantity.shape)
+        starts = (np.cumsum(offer.quantity, axis=0) - offer.quantity)[:, :early]
+        kept[:, :early] = np.clip(self._standing - starts, 0.0, offer.quantity[:, :early])
+        more = np.where(np.arange(outlook.periods) < early, offer.up_price, offer.price)
         return replace(
-            bid,
-            quantity=bid.quantity * running,
-            reserve_down=np.where(running, bid.reserve_down, self.widths.sum()),
+            offer,
+            quantity=np.vstack([kept, offer.quantity - kept]),
+            price=np.vstack([offer.down_price, more]),
+            up_price=np.vstack([offer.up_price] * 2),
+            down_price=np.vstack([offer.down_price] * 2),
         )
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         planned, done = (
             filled(self.widths, outcome.positions[self.position]) for outcome in (schedule, final)
         )
-        return day.total(self.costs @ planned), day.total(cost_of_moving(self.costs, done - planned))
+        day_ahead, balancing = (
+            day.total(self.costs @ planned),
+            day.total(cost_of_moving(self.costs, done - planned)),
+        )
+        if early := len(self._standing):
+            change = planned[:, :early] - filled(self.widths, self._standing)
+            day_ahead += day.total(cost_of_moving(self.costs, change) - self.costs[:, None] * change)
+        return day_ahead, balancing
+
+    def close_day(self, day: Day, profit: float) -> None:
+        super().close_day(day, profit)
+        self._standing = day.schedule.of(self.good).positions[self.position][day.periods :][
+            : self._early_periods
+        ]
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"standing": self._standing.tolist()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._standing = np.array(state.get("standing", ()), dtype=float)
+
+
+class Producer(Seller[Offer]):
+    """A gas producer."""
+
+    kind, table, other_tables, good = "producer", "gas_producers", ("producer_steps",), "gas"
+    label, colour = "Gas producers", "#c7b299"
+
+    def __init__(self, model: Model, case: Case, rules: Rules, row: Any) -> None:
+        super().__init__(model, case, rules, row)
+        self.reserves = row.reserve_up, row.reserve_down
+
+    def truthful_bid(self, outlook: Outlook) -> Offer:
+        return Offer(**self.offer_terms(outlook))
+
+
+class Responder(Participant[DemandOffer]):
+    """A share of a bus's demand, which it offers to go without. Its true cost is the value that it forgoes."""
+
+    kind, table, good, strategies = "demand_response", "power_demand_steps", "power", SELLERS
+    label, colour = "Demand response", "#b9a6dd"
+
+    def __init__(self, model: Model, case: Case, rules: Rules, row: Any) -> None:
+        super().__init__(model, case, rules, row)
+        power = self.good == "power"
+        self._index = [node.id for node in (case.buses if power else case.gas_nodes)].index(self.node)
+        self._value: float = row.value_per_mwh if power else row.value
+        self._share: float = row.share * (1.0 if power else rules.gas.demand_scale)
+
+    def truthful_bid(self, outlook: Outlook) -> DemandOffer:
+        flexible = self._flexible(outlook.expected)
+        return DemandOffer(
+            flexible=flexible,
+            agent=self.name,
+            node=self.node,
+            quantity=flexible[None],
+            reserve_up=flexible,
+            reserve_down=flexible,
+            **priced(np.full((1, outlook.periods), self._value)),
+        )
+
+    def rebid(self, bid: DemandOffer, conditions: Conditions, scheduled: Outcome | None) -> DemandOffer:
+        """Its offer grows with a demand that a cold spell raises."""
+        flexible = self._flexible(conditions)
+        scale = np.divide(flexible, bid.flexible, out=np.ones_like(flexible), where=bid.flexible > 0)
+        return replace(bid, quantity=bid.quantity * scale, reserve_up=bid.reserve_up * scale)
+
+    def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
+        planned, done = (outcome.positions[self.position] for outcome in (schedule, final))
+        moving = cost_of_moving(np.array([self._value]), (done - planned)[None])
+        return self._value * day.total(planned), day.total(moving)
+
+    def _flexible(self, conditions: Conditions) -> Floats:
+        demand = conditions.power_demand if self.good == "power" else conditions.gas_demand
+        flexible: Floats = self._share * np.maximum(demand[self._index], 0.0)
+        return flexible
+
+
+class GasResponder(Responder):
+    """A share of a gas node's demand, which it offers to go without."""
+
+    kind, table, good = "demand_response", "gas_demand_steps", "gas"

@@ -1,15 +1,64 @@
-"""What GFPPs believe that their gas will cost."""
+"""The strategies of GFPPs: what they believe that gas will cost, and what they ask beyond their cost."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from agents.settings import Share
-from agents.strategies.bandit import LearningRate
-from agents.strategies.margins import Margins
-from agents.strategies.strategy import Observation, View
+from agents.strategies.sellers import Bandit, LearningRate
+from agents.strategies.strategy import FuelStrategy, Observation, View
+from markets.bids import Offer
 from scenarios.case.case import Floats
+
+NEEDED_BY = {
+    "exploration": "markups_per_mwh",
+    "profit_weight": "markups_per_mwh",
+    "opening_risk": "risk_premium_per_mwh",
+    "risk_weight": "risk_premium_per_mwh",
+}
+
+
+class Margins(FuelStrategy, Bandit):
+    """All are sums for each MWh. A share would come to nothing in a coupled market, whose offers leave out the gas."""
+
+    markup_per_mwh: float = 0.0
+    """A fixed mark-up."""
+    markups_per_mwh: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
+    """Mark-ups to choose from, by the profit that each has brought."""
+    risk_premium_per_mwh: NonNegativeFloat | None = None
+    """It asks this × its risk, which is the share of its fuel that it expects to be refused in the period."""
+    opening_risk: Share = 0.0
+    """Its risk on the first day."""
+    risk_weight: Share = 0.3
+    """The weight of the last day's refusals in its risk. With 0 the risk stays as it opened."""
+
+    @model_validator(mode="after")
+    def _no_key_is_idle(self) -> Self:
+        for key, needed in NEEDED_BY.items():
+            if key in self.model_fields_set and getattr(self, needed) is None:
+                raise ValueError(f"{key} would be ignored without {needed}.")
+        return self
+
+    def offer(self, truthful: Offer, view: View) -> Offer:
+        margin = np.full(view.periods, self.markup_per_mwh)
+        if self.markups_per_mwh:
+            margin += self.choose(self.markups_per_mwh, view)
+        if self.risk_premium_per_mwh:
+            margin += self.risk_premium_per_mwh * view.over_horizon(
+                self.memory.get("risk", self.opening_risk)
+            )
+        return truthful.repriced(truthful.price + margin) if margin.any() else truthful
+
+    def learn(self, seen: Observation) -> None:
+        if self.markups_per_mwh:
+            self.reward(seen)
+        if self.risk_premium_per_mwh:
+            assert seen.gas is not None
+            asked = np.maximum(seen.gas.delivered, 0.0) + seen.gas.unserved
+            refused = np.divide(seen.gas.unserved, asked, out=np.zeros_like(asked), where=asked > 0)
+            risk = self.memory.get("risk", self.opening_risk)
+            self.memory["risk"] = risk + self.risk_weight * (refused - risk)
 
 
 class Biased(Margins):
@@ -25,7 +74,7 @@ class Biased(Margins):
 
 
 class Noisy(Biased):
-    """Its error wanders about `price_error` from day to day, as a stationary first-order autoregression."""
+    """A belief whose error wanders about `price_error`, as a stationary first-order autoregression."""
 
     price_noise: NonNegativeFloat = 0.1
     """The error's standard deviation."""
@@ -42,7 +91,7 @@ class Noisy(Biased):
 
 
 class Adaptive(Biased):
-    """Opens as `biased` does, and then moves each period's belief towards the day-ahead price at its node."""
+    """A belief that opens as `biased` does, and then moves towards the day-ahead price at its node."""
 
     learning_rate: LearningRate = 0.3
     """The share of a day's error that it corrects."""
@@ -65,7 +114,7 @@ class Adaptive(Biased):
 
 
 class Contract(Margins):
-    """Offers at a fixed gas price. It still settles its gas at the market's."""
+    """A fixed gas price to offer at. The plant still settles its gas at the market's."""
 
     price: float
     """For each unit of gas."""

@@ -3,12 +3,12 @@
 import difflib
 import importlib
 import inspect
+from collections.abc import Mapping
+from typing import Any
 
 from agents.settings import KindSettings
-from agents.strategies.arbitrage import Arbitrage
 from agents.strategies.fuel import Adaptive, Biased, Contract, Noisy
-from agents.strategies.markups import LearntMarkup, Markup
-from agents.strategies.quantiles import LearntQuantile, Quantile
+from agents.strategies.sellers import Arbitrage, LearntMarkup, LearntQuantile, Markup, Quantile
 from agents.strategies.strategy import FuelStrategy, Strategy
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
@@ -23,23 +23,13 @@ GAS_TRADERS: dict[str, type[Strategy]] = {
     "adaptive": Adaptive,
 }
 STORES = {"truthful": Strategy, "arbitrage": Arbitrage}
-STRATEGIES: dict[str, dict[str, type[Strategy]]] = {
-    "gfpp": GAS_TRADERS,
-    "thermal": SELLERS,
-    "wind": FARMS,
-    "solar": FARMS,
-    "producer": SELLERS,
-    "storage": STORES,
-    "battery": STORES,
-    "power_to_gas": GAS_TRADERS,
-    "demand_response": SELLERS,
-}
-"""By kind of agent. The first of each is its default."""
 
 
-def strategy_of(kind: str, settings: KindSettings, agent: str | None = None) -> Strategy:
-    """One agent's strategy, or without an agent that of the kind."""
-    name, keys = settings.strategy or next(iter(STRATEGIES[kind])), dict(settings.model_extra or {})
+def strategy_of(
+    kind: str, known: Mapping[str, type[Strategy]], settings: KindSettings, agent: str | None = None
+) -> Strategy:
+    """One agent's strategy, or without an agent that of the kind. The first that is `known` is the default."""
+    name, keys = settings.strategy or next(iter(known)), dict(settings.model_extra or {})
     place = f"[agents.{kind}]"
     if agent in settings.by_id:
         own = dict(settings.by_id[agent])
@@ -47,26 +37,29 @@ def strategy_of(kind: str, settings: KindSettings, agent: str | None = None) -> 
         name, keys, place = chosen, keys | own if chosen == name else own, f'[agents.{kind}.by_id."{agent}"]'
     if kind == "power_to_gas" and name in GAS_TRADERS and "risk_premium_per_mwh" in keys:
         raise InputError(f"{place}, key risk_premium_per_mwh: only a GFPP can be short of fuel.")
-    return validated(_class_named(name, kind, place), keys, f'{place}, strategy "{name}"')
+    return validated(_class_named(name, known, place), keys, f'{place}, strategy "{name}"')
 
 
-def _class_named(name: str, kind: str, place: str) -> type[Strategy]:
-    known = STRATEGIES[kind]
+def users_own(name: str, place: str) -> Any:
+    """What a study names as `module` or as `module:name`."""
+    module, _, member = name.partition(":")
+    try:
+        found = importlib.import_module(module)
+        return getattr(found, member) if member else found
+    except Exception as error:
+        raise InputError(f'{place}: "{name}" cannot be loaded. {type(error).__name__}: {error}') from error
+
+
+def _class_named(name: str, known: Mapping[str, type[Strategy]], place: str) -> type[Strategy]:
     if name in known:
         return known[name]
-    module, colon, class_name = name.partition(":")
-    if not colon:
+    if ":" not in name:
         raise InputError(
             f'{place}, key strategy: there is no strategy "{name}".{did_you_mean(name, known)} '
             f"Choose from {', '.join(known)}, or name your own as module:Class."
         )
-    try:
-        found = getattr(importlib.import_module(module), class_name)
-    except Exception as error:
-        raise InputError(
-            f'{place}, key strategy: "{name}" cannot be loaded. {type(error).__name__}: {error}'
-        ) from error
-    base = FuelStrategy if known is GAS_TRADERS else Strategy
+    found = users_own(name, f"{place}, key strategy")
+    base = FuelStrategy if issubclass(next(iter(known.values())), FuelStrategy) else Strategy
     if not (inspect.isclass(found) and issubclass(found, base)) or inspect.isabstract(found):
         needs = "agents.FuelStrategy with a gas_price method" if base is FuelStrategy else "agents.Strategy"
         raise InputError(f'{place}, key strategy: "{name}" must be a subclass of {needs}.')

@@ -1,4 +1,4 @@
-"""What a strategy is, and all that it may see."""
+"""What a strategy is, all that it may see, and how its memory is stored."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 
 from scenarios.case.case import Floats
 from scenarios.settings import Settings
-from scenarios.wind.streams import stream
+from scenarios.wind.forecast import stream
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,7 +58,7 @@ class Observation:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FuelObservation:
-    """The same for a GFPP's gas, at its gas node. What it buys counts as positive."""
+    """What a GFPP has seen of its gas, at its gas node. What it buys counts as positive."""
 
     day_ahead_price: Floats
     balancing_price: Floats
@@ -69,7 +69,7 @@ class FuelObservation:
 
 
 class Strategy(Settings):
-    """Bids the truth. A subclass's annotated attributes are its keys in a study."""
+    """The rule by which an agent bids and learns. This one bids the truth. A subclass's fields are study keys."""
 
     _memory: dict[str, Any] = PrivateAttr(default_factory=dict)
 
@@ -104,3 +104,36 @@ class FuelStrategy(Strategy):
     @abstractmethod
     def gas_price(self, view: View) -> Floats:
         """The price that it builds into its offer in a decoupled design, for each period."""
+
+
+ARRAY = "numpy.ndarray"
+
+
+def stored(value: Any, place: str = "memory") -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "bif":
+        return {ARRAY: stored(value.tolist(), place)}
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        raise ValueError(f"{place} holds {value}, which is not a finite number.")
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if type(value) is list:
+        return [stored(item, place) for item in value]
+    if type(value) is not dict:
+        raise TypeError(
+            f"{place} holds an object of class {type(value).__name__}. "
+            "It can hold numbers, text, arrays of numbers, lists and dicts."
+        )
+    if odd := [key for key in value if not isinstance(key, str)]:
+        raise TypeError(f"{place} has the key {odd[0]!r}. Keys must be text.")
+    return {key: stored(item, f'{place}["{key}"]') for key, item in value.items()}
+
+
+def recalled(value: Any) -> Any:
+    """A new copy of what was `stored`."""
+    if isinstance(value, list):
+        return [recalled(item) for item in value]
+    if isinstance(value, dict):
+        return np.array(value[ARRAY]) if ARRAY in value else {k: recalled(item) for k, item in value.items()}
+    return value

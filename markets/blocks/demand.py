@@ -1,62 +1,84 @@
-"""Inelastic demand, and the shedding that makes scarcity a result."""
+"""Inelastic demand, and the last resorts that keep a node in balance: shedding and dumping."""
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
-from pyomo.environ import Block, NonNegativeReals, Var
+from pyomo.core.base.block import BlockData
+from pyomo.environ import NonNegativeReals, Var
 
+from markets.bids import DemandOffer
 from markets.books import Book
-from markets.floors.floor import Floor, Relation, Source
-from markets.floors.sheet import Sheet
+from markets.model.submodel import Block, Inputs, Position, Relation, Source, Submodel
 
 
 @dataclass(frozen=True)
-class Demand:
-    """A node's price is the derivative of the cost by its `rate`, so it never exceeds the cost of shedding."""
+class Demand(Block):
+    """Demand and shedding. A node's price is the derivative of the cost by its `rate`."""
 
-    name: ClassVar[str] = "demand"
+    name = "demand"
     exporting: tuple[int, ...]
     """The positions of nodes whose demand is at times negative: a supply that must be taken."""
+    responses: tuple[Position, ...]
 
     @classmethod
-    def of(cls, book: Book) -> "Demand":
-        return cls(tuple(np.flatnonzero((book.demand < 0).any(axis=1)).tolist()))
+    def of(cls, book: Book) -> Self:
+        responses = tuple(Position(offer.kind, offer.agent, offer.node) for offer in book.of(DemandOffer))
+        return cls(tuple(np.flatnonzero((book.demand < 0).any(axis=1)).tolist()), responses)
 
-    def build(self, block: Block, floor: Floor) -> None:
+    def build(self, block: BlockData, model: Submodel) -> None:
         """Shed + what gives way at a price ≤ demand. What is shed day ahead stays shed, and is not refunded."""
-        nodes, periods = floor.nodes, floor.periods
+        nodes, periods = model.nodes, model.periods
         exporting = [nodes[position] for position in self.exporting]
-        same = Source("demand.rate", "anticipated") if floor.balancing else None
-        block.rate = floor.given(nodes, periods, doc="demand at node", source=same)
-        block.export = floor.given(exporting, periods, doc="negative demand at node")
+        same = Source("demand.rate", "anticipated") if model.balancing else None
+        block.rate = model.parameter(nodes, periods, doc="demand at node", source=same)
+        block.export = model.parameter(exporting, periods, doc="negative demand at node")
         block.newly_shed = Var(nodes, periods, within=NonNegativeReals, doc="shedding at node")
-        if floor.balancing:
-            block.shed_day_ahead = floor.scheduled(block.newly_shed)
+        if model.balancing:
+            block.shed_day_ahead = model.scheduled(block.newly_shed)
 
         @block.Expression(nodes, periods)
-        def shed(b: Block, node: str, t: int) -> Relation:
-            return b.newly_shed[node, t] + (b.shed_day_ahead[node, t] if floor.balancing else 0)
+        def shed(b: BlockData, node: str, t: int) -> Relation:
+            return b.newly_shed[node, t] + (b.shed_day_ahead[node, t] if model.balancing else 0)
 
         responses = defaultdict(list)
-        for position, rates in floor.positions.items():
-            if position.kind == "demand_response":
-                responses[position.node].append(rates)
+        for seller in self.responses:
+            responses[seller.node].append(model.positions[seller])
 
         @block.Constraint(nodes, periods, doc="limit of shedding at node")
-        def shed_within_demand(b: Block, node: str, t: int) -> Relation:
+        def shed_within_demand(b: BlockData, node: str, t: int) -> Relation:
             return b.shed[node, t] + sum(rates[t - 1] for rates in responses[node]) <= b.rate[node, t]
 
-        floor.lazy(block.shed_within_demand)
-        floor.break_ties(block.newly_shed, 1)
+        model.lazy(block.shed_within_demand)
+        model.break_ties(block.newly_shed, 1)
         for node in nodes:
-            floor.supply("demand", node, node, (-block.rate[node, t] for t in periods))
-            floor.supply("shed", node, node, (block.shed[node, t] for t in periods))
+            model.supply("demand", node, node, (-block.rate[node, t] for t in periods))
+            model.supply("shed", node, node, (block.shed[node, t] for t in periods))
         for node in exporting:
-            floor.supply("demand", node, node, (block.export[node, t] for t in periods))
+            model.supply("demand", node, node, (block.export[node, t] for t in periods))
 
-    def load(self, sheet: Sheet, book: Book) -> None:
-        sheet.fix("rate", np.maximum(book.demand, 0))
-        sheet.fix("export", np.maximum(-book.demand[list(self.exporting)], 0))
-        sheet.cost("newly_shed", book.shed_cost * book.period_hours)
+    def load(self, inputs: Inputs, book: Book) -> None:
+        inputs.fix("rate", np.maximum(book.demand, 0))
+        inputs.fix("export", np.maximum(-book.demand[list(self.exporting)], 0))
+        inputs.cost("newly_shed", book.shed_cost * book.period_hours)
+
+
+@dataclass(frozen=True)
+class Dumping(Block):
+    """The last resort of balancing, when supply cannot fall as fast as its outlets have."""
+
+    name = "dumping"
+
+    @classmethod
+    def of(cls, book: Book) -> Self | None:
+        return cls() if book.may_dump else None
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        block.rate = Var(model.nodes, model.periods, within=NonNegativeReals, doc="dumping at node")
+        for node in model.nodes:
+            model.supply("dumped", node, node, (-block.rate[node, t] for t in model.periods))
+
+    def load(self, inputs: Inputs, book: Book) -> None:
+        # Dearer than a missed target, so that a surplus is stored before it is thrown away.
+        inputs.cost("rate", 2 * book.miss_penalty * book.period_hours)

@@ -1,20 +1,51 @@
-"""Offers in steps: of power by plants, of gas by producers, and by consumers to go without either."""
+"""Offers in steps, and regulation: moving up or down from a schedule."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from pyomo.environ import Block, NonNegativeReals, Set, Var
+from pyomo.core.base.block import BlockData
+from pyomo.environ import NonNegativeReals, Set, Var
 
-from markets.bids import Offer
-from markets.blocks.regulation import add_regulation, load_prices, stacked
-from markets.books import Book, GasBook, PowerBook
-from markets.floors.floor import Floor, Relation
-from markets.floors.sheet import Sheet
+from markets.bids import DemandOffer, FarmOffer, Offer, PlantOffer, PricedBid
+from markets.books import Book, PowerBook
+from markets.model.submodel import Block, Inputs, Position, Relation, Submodel
+from scenarios.case.case import Floats
+
+
+def add_regulation(block: BlockData, model: Submodel, quantity: Var) -> None:
+    """quantity = scheduled + up − down."""
+    sets = list(quantity.index_set().subsets(expand_all_set_operators=False))
+    block.scheduled = model.scheduled(quantity)
+    block.up = Var(*sets, within=NonNegativeReals, doc=f"rise in {quantity.doc}")
+    block.down = Var(*sets, within=NonNegativeReals, doc=f"fall in {quantity.doc}")
+
+    @block.Constraint(*sets, doc=f"regulation of {quantity.doc}")
+    def regulation(b: BlockData, *index: object) -> Relation:
+        return quantity[index] == b.scheduled[index] + b.up[index] - b.down[index]
+
+    # Outweighs the order of ids, so that no one moves just to swap places with an equal offer.
+    model.break_ties(block.up, 4)
+    model.break_ties(block.down, 4)
+
+
+def load_prices(inputs: Inputs, quantity: str, bids: Sequence[PricedBid], hours: float) -> None:
+    """Day ahead the quantity costs; in balancing only its change does."""
+    if inputs.balancing:
+        inputs.cost("up", hours * stacked([bid.up_price for bid in bids]))
+        inputs.cost("down", -hours * stacked([bid.down_price for bid in bids]))
+    else:
+        inputs.cost(quantity, hours * stacked([bid.price for bid in bids]))
+
+
+def stacked(rows: Sequence[Floats]) -> Floats:
+    return np.vstack(rows) if rows else np.zeros((0, 1))
 
 
 class Seller(NamedTuple):
+    """The structure of one offer."""
+
     agent: str
     kind: str
     node: str
@@ -22,85 +53,93 @@ class Seller(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Offers:
+class Offers(Block):
+    """Offers in steps, such as gas producers'. A subclass with its own `name` and `takes` can add limits."""
+
+    name = "producers"
+    takes: ClassVar[type[Offer]] = Offer
     sellers: tuple[Seller, ...]
 
-    def build(self, block: Block, floor: Floor) -> None:
+    @classmethod
+    def of(cls, book: Book) -> Self:
+        return cls(tuple(Seller(o.agent, o.kind, o.node, len(o.price)) for o in book.of(cls.takes)))
+
+    def build(self, block: BlockData, model: Submodel) -> None:
         """0 ≤ accepted ≤ offered, step by step. A seller's regulation stays within its reserves."""
         steps = {seller.agent: range(1, seller.steps + 1) for seller in self.sellers}
         block.steps = Set(initialize=[(agent, k) for agent in steps for k in steps[agent]], dimen=2)
-        block.accepted = Var(block.steps, floor.periods, within=NonNegativeReals, doc="output of")
+        block.accepted = Var(block.steps, model.periods, within=NonNegativeReals, doc="output of")
 
-        @block.Expression(list(steps), floor.periods)
-        def output(b: Block, agent: str, t: int) -> Relation:
+        @block.Expression(list(steps), model.periods)
+        def output(b: BlockData, agent: str, t: int) -> Relation:
             return sum(b.accepted[agent, k, t] for k in steps[agent])
 
-        floor.break_ties(block.accepted, 1)
+        model.break_ties(block.accepted, 1)
         for agent, kind, node, _ in self.sellers:
-            floor.supply(kind, agent, node, (block.output[agent, t] for t in floor.periods))
-        if not floor.balancing:
+            model.supply(kind, agent, node, (block.output[agent, t] for t in model.periods))
+        if not model.balancing:
             return
-        add_regulation(block, floor, block.accepted)
+        add_regulation(block, model, block.accepted)
         # With one step, the reserve is just that step's bound.
         stepped = [seller.agent for seller in self.sellers if seller.steps > 1]
-        block.reserve_up = floor.given(stepped, floor.periods, doc="up reserve of")
-        block.reserve_down = floor.given(stepped, floor.periods, doc="down reserve of")
+        block.reserve_up = model.parameter(stepped, model.periods, doc="up reserve of")
+        block.reserve_down = model.parameter(stepped, model.periods, doc="down reserve of")
 
-        @block.Constraint(stepped, floor.periods, doc="up reserve of")
-        def up_within_reserve(b: Block, agent: str, t: int) -> Relation:
+        @block.Constraint(stepped, model.periods, doc="up reserve of")
+        def up_within_reserve(b: BlockData, agent: str, t: int) -> Relation:
             return sum(b.up[agent, k, t] for k in steps[agent]) <= b.reserve_up[agent, t]
 
-        @block.Constraint(stepped, floor.periods, doc="down reserve of")
-        def down_within_reserve(b: Block, agent: str, t: int) -> Relation:
+        @block.Constraint(stepped, model.periods, doc="down reserve of")
+        def down_within_reserve(b: BlockData, agent: str, t: int) -> Relation:
             return sum(b.down[agent, k, t] for k in steps[agent]) <= b.reserve_down[agent, t]
 
-        floor.lazy(block.up_within_reserve)
-        floor.lazy(block.down_within_reserve)
+        model.lazy(block.up_within_reserve)
+        model.lazy(block.down_within_reserve)
 
-    def _load(self, sheet: Sheet, offers: Sequence[Offer], hours: float) -> None:
-        sheet.limit("accepted", upper=stacked([offer.quantity for offer in offers]))
-        load_prices(sheet, "accepted", offers, hours)
-        if sheet.balancing:
+    def load(self, inputs: Inputs, book: Book) -> None:
+        offers = book.of(self.takes)
+        inputs.limit("accepted", upper=stacked([offer.quantity for offer in offers]))
+        load_prices(inputs, "accepted", offers, book.period_hours)
+        if inputs.balancing:
             steps = np.array([seller.steps for seller in self.sellers], dtype=int)
             up = stacked([offer.reserve_up for offer in offers])
             down = stacked([offer.reserve_down for offer in offers])
-            sheet.limit("up", upper=up.repeat(steps, axis=0))
-            sheet.limit("down", upper=down.repeat(steps, axis=0))
-            sheet.fix("reserve_up", up[steps > 1])
-            sheet.fix("reserve_down", down[steps > 1])
+            inputs.limit("up", upper=up.repeat(steps, axis=0))
+            inputs.limit("down", upper=down.repeat(steps, axis=0))
+            inputs.fix("reserve_up", up[steps > 1])
+            inputs.fix("reserve_down", down[steps > 1])
 
 
-class Plants(_Offers):
-    name: ClassVar[str] = "plants"
+class Plants(Offers):
+    """Power plants' offers."""
 
-    @classmethod
-    def of(cls, book: PowerBook) -> "Plants":
-        return cls(
-            tuple(Seller(o.agent, "gfpp" if o.fuel else "thermal", o.node, len(o.price)) for o in book.plants)
-        )
-
-    def load(self, sheet: Sheet, book: PowerBook) -> None:
-        self._load(sheet, book.plants, book.period_hours)
+    name, goods, takes = "plants", ("power",), PlantOffer
 
 
-class Producers(_Offers):
-    name: ClassVar[str] = "producers"
+class Responses(Offers):
+    """Consumers' offers to go without."""
 
-    @classmethod
-    def of(cls, book: GasBook) -> "Producers":
-        return cls(tuple(Seller(o.agent, "producer", o.node, len(o.price)) for o in book.producers))
-
-    def load(self, sheet: Sheet, book: GasBook) -> None:
-        self._load(sheet, book.producers, book.period_hours)
+    name, takes = "responses", DemandOffer
 
 
-class Responses(_Offers):
-    name: ClassVar[str] = "responses"
+@dataclass(frozen=True)
+class Farms(Block):
+    """Wind and solar farms."""
+
+    name, goods, takes = "farms", ("power",), FarmOffer
+    farms: tuple[Position, ...]
 
     @classmethod
-    def of(cls, book: Book) -> "Responses | None":
-        sellers = tuple(Seller(o.agent, "demand_response", o.node, len(o.price)) for o in book.responses)
-        return cls(sellers) if sellers else None
+    def of(cls, book: PowerBook) -> Self:
+        return cls(tuple(Position(offer.kind, offer.agent, offer.node) for offer in book.of(FarmOffer)))
 
-    def load(self, sheet: Sheet, book: Book) -> None:
-        self._load(sheet, book.responses, book.period_hours)
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """0 ≤ output ≤ offered. Spilling is free."""
+        names = [f"{farm.kind} farm {farm.agent}" for farm in self.farms]
+        block.output = Var(names, model.periods, within=NonNegativeReals, doc="output of")
+        model.break_ties(block.output, -1)
+        for name, farm in zip(names, self.farms, strict=True):
+            model.supply(*farm, (block.output[name, t] for t in model.periods))
+
+    def load(self, inputs: Inputs, book: PowerBook) -> None:
+        inputs.limit("output", upper=stacked([offer.quantity for offer in book.of(FarmOffer)]))

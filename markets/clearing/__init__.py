@@ -1,1 +1,1 @@
-"""Books in, outcomes out: floors are joined into a market, and a backend solves it."""
+"""Books in, outcomes out: submodels are joined into a market, and a backend solves it."""

@@ -1,122 +1,237 @@
-"""The fast backend: compiled matrices, kept in HiGHS and solved warm."""
+"""The fast backend: compiled matrices, kept in HiGHS and solved warm, and the likely directions that it tries first."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
-from markets.clearing.compiled import Compiled, compile_seats
-from markets.clearing.guesses import Guesses
-from markets.clearing.market import Cleared, Market, Seat, links_of, network_of
-from markets.solver.benders import Benders
-from markets.solver.cuts import Recourse
-from markets.solver.integers import Target, solve_integers
-from markets.solver.integers.guided import Guided
-from markets.solver.integers.large import GuidedByInterior
+from markets.blocks.stations import SHUT, Stations
+from markets.clearing.market import (
+    Cleared,
+    CompiledMarket,
+    Market,
+    ScenarioModel,
+    compile_market,
+    links_of,
+    network_of,
+)
+from markets.model.compiled import CompiledModel
+from markets.solver import thresholds
+from markets.solver.benders import Benders, Recourse
+from markets.solver.guided import Guided, GuidedByInterior, GuidedStarts
+from markets.solver.integers import StoppingRule, solve_integers
+from markets.solver.linear import Simplex, WarmStart
 from markets.solver.parallel import Workers
-from markets.solver.program import Floats, Indices, Solution, Terms
-from markets.solver.simplex import Simplex, WarmStart
+from markets.solver.program import Assembly, Floats, Indices, Matrix, Program, Solution, Terms
 
-# With fewer columns of gas balancing than this, the whole model solves before a decomposition has begun.
-SPLIT_FROM_COLUMNS = 5000
-# With more gas binaries than this, guesses and a partial relaxation are quicker than the whole relaxation.
-GUIDED_FROM_BINARIES = 200
-# From this many pipes, and pipes × periods, on, an interior point method is quicker than a warm simplex.
-LARGE_PIPES, LARGE_PIPE_PERIODS = 25, 600
+DIRECTIONS, MODES = "pipes.is_forward", "stations.in_first_mode"
+ROUNDS = 20
+# A station resists the flow this many times less than the widest pipe, and this many times more against its way.
+OPEN = 30.0
+
+
+class Guesses:
+    """Likely gas binaries for a one-stage market. A guess has a value for each integer column, and NaN for others."""
+
+    def __init__(self, market: Market, assembly: Assembly, program: Program) -> None:
+        # The gas submodel comes last. A power submodel has no switches.
+        self._template, self._places = market.submodels[-1].model, assembly.places[-1]
+        self._schedule, self._rounding = market.gas_schedule, program.rounding
+        self._switches = (np.cumsum(program.integer) - 1)[self._places[switches_of(self._template)]]
+        self.count = self._switches.size
+
+    def scheduled(self) -> Floats | None:
+        if self._schedule is None or not self.count:
+            return None
+        return self._guess(np.round(self._schedule.values[switches_of(self._schedule.model)]))
+
+    def like(self, switches: Indices) -> Floats | None:
+        """Another market's choice, or one choice for all periods. None if it is of other pipes."""
+        if not self.count or switches.size not in (self.count, len(self._switches)):
+            return None
+        return self._guess(switches.reshape(len(self._switches), -1).astype(np.float64))
+
+    def chosen(self, values: Floats) -> Indices:
+        return np.round(values[self._places[switches_of(self._template)]]).astype(np.int64)
+
+    def safe(self, relaxed: Floats) -> Iterator[Floats]:
+        """Those that seldom shed gas needlessly."""
+        if (scheduled := self.scheduled()) is not None:
+            yield scheduled
+        if self.count:
+            yield self._guess(by_potential_flow(self._template, relaxed[self._places]))
+
+    def of_every_kind(self, relaxed: Floats) -> Iterator[Floats]:
+        """After the safe ones, the relaxation's own flows: over the day, and period by period."""
+        yield from self.safe(relaxed)
+        guides = (self._rounding @ relaxed)[self._switches]
+        yield self._guess(1.0 * (guides.sum(axis=1, keepdims=True) >= 0))
+        yield self._guess(1.0 * (guides >= 0))
+
+    def _guess(self, switches: Floats) -> Floats:
+        guess = np.full(self._rounding.shape[0], np.nan)
+        guess[self._switches] = switches
+        return guess
+
+
+def switches_of(model: CompiledModel) -> Indices:
+    """The columns of a submodel's gas binaries: pipes and then stations × periods."""
+    families = [model.columns[name] for name in (DIRECTIONS, MODES) if name in model.columns]
+    return np.concatenate([np.zeros((0, model.structure.periods), dtype=np.int64), *families])
+
+
+def by_potential_flow(model: CompiledModel, values: Floats) -> Floats:
+    """One choice for the whole day, shaped as `switches_of`, that carries what `values` carries on average.
+
+    A relaxation sends gas round loops, and no pressures fit such directions. A flow down a potential has none.
+    """
+    network = network_of(model)
+    assert network is not None
+    stations = next(dict(block.stations) for block in model.structure.blocks if isinstance(block, Stations))
+    branches = [*network.pipes, *(station.branch for station in stations.values())]
+    node = {name: k for k, name in enumerate(model.structure.nodes)}
+    ends = np.array([[node[end] for end in branch.ends] for branch in branches])
+    entries = np.tile([1.0, -1.0], len(ends)), ends.ravel(), 2 * np.arange(len(ends) + 1)
+    incidence = Matrix(entries, shape=(len(ends), len(node)))
+    readout = model.readout @ values
+    carried = [readout[model.expressions[name]].mean(axis=1) for name in ("pipes.inflow", "stations.flow")]
+    constants = np.array([pipe.flow_constant for pipe in network.pipes])
+    modes = [station.modes for station in stations.values()]
+    along = [any(mode != SHUT for mode in own) for own in modes]
+    back = [any(mode.two_way for mode in own) for own in modes]
+    wide, narrow = OPEN * constants.max(initial=1.0), constants.min(initial=1.0) / OPEN
+    flows = _potential_flow(
+        incidence,
+        np.concatenate(carried) @ incidence,
+        *(np.concatenate([constants, np.where(passes, wide, narrow)]) for passes in (along, back)),
+    )
+    forward = dict(zip([*(pipe.id for pipe in network.pipes), *stations], (flows >= 0).tolist(), strict=True))
+    # A valve beside a station that does its work would tie the pressures that the station is there to part.
+    served = {
+        frozenset(station.branch.ends)
+        for name, station in stations.items()
+        if forward[name] and not station.modes[0].two_way
+    }
+    for name, (branch, _, own) in stations.items():
+        if own[0].two_way:
+            forward[name] = frozenset(branch.ends) not in served
+    chosen = [forward[name] for family in (DIRECTIONS, MODES) for name in model.labels.get(family, ())]
+    return np.outer(chosen, np.ones(model.structure.periods))
+
+
+def _potential_flow(incidence: Matrix, sent: Floats, along: Floats, back: Floats) -> Floats:
+    """q |q| = K² × the fall in potential, with a K for each way, by linear flows of ever better conductance."""
+    scale = max(float(np.abs(sent).max()), 1e-9)
+    flows, leak = np.full(len(along), scale), sparse.eye_array(len(sent))
+    for _ in range(ROUNDS):
+        conductance = np.where(flows >= 0, along, back) ** 2 / np.maximum(np.abs(flows), 1e-2 * scale)
+        laplacian = incidence.T @ sparse.diags_array(conductance) @ incidence
+        # The leak gives each island a level.
+        potential = spsolve((laplacian + 1e-14 * conductance.max() * leak).tocsc(), sent)
+        flows = (flows + conductance * (incidence @ potential)) / 2
+    return flows
+
+
 OVERNIGHT = "closing-switches"
 
 
 class FastBackend:
-    """Its answers depend only on the warm starts that it began the day with, and on what it has solved since."""
+    """The default backend. Its answers depend only on the day's warm starts, and on what it has solved since."""
 
     def __init__(self, workers: Workers, starts: Mapping[str, WarmStart]) -> None:
         self._workers, self._starts = workers, starts
         self._in_use: dict[str, Simplex] = {}
-        self._guided: dict[str, Guided] = {}
+        self._guided: dict[str, GuidedStarts] = {}
         self._latest: Indices | None = None
         """The gas binaries of the last large market. Others may not even fit the linepack that it leaves."""
 
     def warm_starts(self) -> dict[str, WarmStart]:
         starts = {name: simplex.warm_start() for name, simplex in self._in_use.items()}
         for name, guided in self._guided.items():
-            starts[f"{name}-relaxed"] = guided.relaxed_start()
-            if guided.restricted_start is not None:
-                starts[f"{name}-restricted"] = guided.restricted_start
+            starts[f"{name}-relaxed"] = guided.relaxed.warm_start()
+            if guided.restricted is not None:
+                starts[f"{name}-restricted"] = guided.restricted
         if self._latest is not None:
             none = np.zeros(0, dtype=np.int64)
             starts[OVERNIGHT] = WarmStart(none, none, none, self._latest[:, -1])
         return starts
 
-    def solve(self, market: Market, target: Target) -> Cleared:
-        split = [k for k, seat in enumerate(market.seats) if seat.scenario and seat.good == "gas"]
-        if sum(len(market.terms[k].cost) for k in split) >= SPLIT_FROM_COLUMNS and _alike(market.part(split)):
-            return self._solve_split(market, split, target)
-        compiled = compile_seats(market.seats, len(market.probabilities))
+    def solve(self, market: Market, rule: StoppingRule) -> Cleared:
+        split = [
+            k for k, submodel in enumerate(market.submodels) if submodel.scenario and submodel.good == "gas"
+        ]
+        if sum(len(market.terms[k].cost) for k in split) >= thresholds.BENDERS_FROM_COLUMNS and _alike(
+            market.part(split)
+        ):
+            return self._solve_split(market, split, rule)
+        compiled = compile_market(market.submodels, len(market.probabilities))
         simplex, terms = self._simplex(compiled), compiled.assembly.terms(market.terms, market.weights)
         if market.probabilities:
-            tail = market.tail(compiled.assembly)
-            terms = tail.terms(terms, outside=False)
-            if (rows := tail.rows()) is not None:
+            cvar = market.cvar(compiled.assembly)
+            terms = cvar.terms(terms, outside=False)
+            if (rows := cvar.rows()) is not None:
                 simplex.restart(simplex.warm_start())
                 simplex.add(rows)
-            solution = solve_integers(simplex, terms, target)
+            solution = solve_integers(simplex, terms, rule)
         else:
-            solution = self._solve_one_stage(market, compiled, terms, target)
-        values = compiled.by_floor(solution.values)
+            solution = self._solve_one_stage(market, compiled, terms, rule)
+        values = compiled.by_submodel(solution.values)
         return _cleared(values, [solution.marginals[at] for at in compiled.assembly.places], solution)
 
-    def _solve_one_stage(self, market: Market, compiled: Compiled, terms: Terms, target: Target) -> Solution:
+    def _solve_one_stage(
+        self, market: Market, compiled: CompiledMarket, terms: Terms, rule: StoppingRule
+    ) -> Solution:
         simplex, name = self._simplex(compiled), compiled.name
         guesses = Guesses(market, compiled.assembly, simplex.program)
         large = _is_large(market)
-        if guesses.count < GUIDED_FROM_BINARIES and not large:
-            return solve_integers(simplex, terms, target, guesses.safe)
+        if guesses.count < thresholds.GUIDED_FROM_BINARIES and not large:
+            return solve_integers(simplex, terms, rule, guesses.safe)
+        search = GuidedByInterior if large else Guided
         if name not in self._guided:
             starts = self._starts.get(f"{name}-relaxed"), self._starts.get(f"{name}-restricted")
-            self._guided[name] = (GuidedByInterior if large else Guided)(simplex, *starts)
+            self._guided[name] = search.starts(simplex.program, *starts)
         first = guesses.scheduled()
         if first is None and self._latest is not None:
             first = guesses.like(self._latest)
         elif first is None and OVERNIGHT in self._starts:
             first = guesses.like(self._starts[OVERNIGHT].choice)
-        solution = self._guided[name].solve(terms, target, first, guesses.of_every_kind)
+        solution = search(simplex, self._guided[name], terms, rule, guesses.of_every_kind).solve(first)
         if large:
             self._latest = guesses.chosen(solution.values)
         return solution
 
-    def _solve_split(self, market: Market, split: Sequence[int], target: Target) -> Cleared:
+    def _solve_split(self, market: Market, split: Sequence[int], rule: StoppingRule) -> Cleared:
         """Benders at the gas interface: each scenario's gas balancing is a subproblem, all else the master."""
-        kept = [k for k in range(len(market.seats)) if k not in split]
+        kept = [k for k in range(len(market.submodels)) if k not in split]
         first = market.part(kept)
-        master = compile_seats(first.seats, len(split))
+        master = compile_market(first.submodels, len(split))
         places = dict(zip(kept, master.assembly.places, strict=True))
         recourses = []
         for k in split:
-            links = [link for link in links_of(market.seats) if link.piece == k]
+            links = [link for link in links_of(market.submodels) if link.piece == k]
             linked = np.concatenate([link.columns for link in links])
             sources = np.concatenate([places[link.source_piece][link.source_columns] for link in links])
             recourses.append(Recourse(market.terms[k], linked, sources))
-        subproblem = self._simplex(compile_seats((Seat(market.seats[split[0]].template, 0),), 0))
-        tail = first.tail(master.assembly)
-        benders = Benders(self._simplex(master), subproblem, recourses, tail, self._workers)
-        terms = tail.terms(master.assembly.terms(first.terms, first.weights), outside=True)
-        solution, futures = benders.solve(
-            terms,
-            self._sequential_start(first, master, None),
-            lambda: self._sequential_start(first, master, target),
-            target,
+        subproblem = self._simplex(compile_market((ScenarioModel(market.submodels[split[0]].model, 0),), 0))
+        cvar = first.cvar(master.assembly)
+        terms = cvar.terms(master.assembly.terms(first.terms, first.weights), outside=True)
+        solvers, start = (self._simplex(master), subproblem), self._sequential_start(first, master, None)
+        solution, answers = Benders(*solvers, recourses, cvar, self._workers, terms, start, rule).solve(
+            lambda: self._sequential_start(first, master, rule)
         )
-        values = dict(zip(kept, master.by_floor(solution.values), strict=True))
-        values |= {k: future.values for k, future in zip(split, futures, strict=True)}
+        values = dict(zip(kept, master.by_submodel(solution.values), strict=True))
+        values |= {k: answer.values for k, answer in zip(split, answers, strict=True)}
         marginals = {k: solution.marginals[at] for k, at in places.items()}
-        marginals |= {k: future.marginals for k, future in zip(split, futures, strict=True)}
+        marginals |= {k: answer.marginals for k, answer in zip(split, answers, strict=True)}
         return _cleared([values[k] for k in sorted(values)], [marginals[k] for k in sorted(values)], solution)
 
-    def _sequential_start(self, market: Market, master: Compiled, whole: Target | None) -> Floats:
-        """The day-ahead floors alone, selling no more than the scenarios have on average. Relaxed, unless `whole`."""
-        today = [k for k, seat in enumerate(market.seats) if not seat.scenario]
+    def _sequential_start(self, market: Market, master: CompiledMarket, whole: StoppingRule | None) -> Floats:
+        """The day-ahead submodels alone, selling no more than the scenarios' mean. Relaxed, unless `whole`."""
+        today = [k for k, submodel in enumerate(market.submodels) if not submodel.scenario]
         alone = market.part(today)
         terms = tuple(_at_expected_limits(market, k) for k in today)
-        compiled = compile_seats(alone.seats, 0)
+        compiled = compile_market(alone.submodels, 0)
         joined = compiled.assembly.terms(terms, alone.weights)
         if whole is None:
             solution = self._simplex(compiled).solve(joined)
@@ -125,14 +240,14 @@ class FastBackend:
         start = np.zeros(master.assembly.width)
         for k, at in zip(today, compiled.assembly.places, strict=True):
             start[master.assembly.places[k]] = solution.values[at]
-        for seat, at in list(zip(market.seats, master.assembly.places, strict=True))[len(today) :]:
-            # Each scenario's power floor starts as scheduled, in all that the gas floors read from it.
-            for source in market.seats[len(today) - 1].template.sources.values():
-                scheduled = master.assembly.places[0][market.seats[0].template.columns[source.name]]
-                start[at[seat.template.columns[source.name]]] = start[scheduled]
+        for submodel, at in list(zip(market.submodels, master.assembly.places, strict=True))[len(today) :]:
+            # Each scenario's power submodel starts as scheduled, in all that the gas submodels read from it.
+            for source in market.submodels[len(today) - 1].model.sources.values():
+                scheduled = master.assembly.places[0][market.submodels[0].model.columns[source.name]]
+                start[at[submodel.model.columns[source.name]]] = start[scheduled]
         return start
 
-    def _simplex(self, compiled: Compiled) -> Simplex:
+    def _simplex(self, compiled: CompiledMarket) -> Simplex:
         if compiled.name not in self._in_use:
             start = self._starts.get(compiled.name) or compiled.simplex.warm_start()
             self._in_use[compiled.name] = compiled.simplex.fork(start)
@@ -140,31 +255,34 @@ class FastBackend:
 
 
 def _is_large(market: Market) -> bool:
-    template = market.seats[-1].template
-    pipes = len(network.pipes) if (network := network_of(template)) else 0
-    return pipes >= LARGE_PIPES and pipes * template.layout.periods >= LARGE_PIPE_PERIODS
-
-
-def _alike(floors: Market) -> bool:
-    """Whether they differ only in given values, so that a cut from one holds for all."""
-    template, first = floors.seats[0].template, floors.terms[0]
-    free = ~template.program.given
-    return all(
-        seat.template is template
-        and np.array_equal(terms.cost, first.cost)
-        and np.array_equal(terms.lower[free], first.lower[free])
-        and np.array_equal(terms.upper[free], first.upper[free])
-        for seat, terms in zip(floors.seats, floors.terms, strict=True)
+    model = market.submodels[-1].model
+    pipes = len(network.pipes) if (network := network_of(model)) else 0
+    return (
+        pipes >= thresholds.INTERIOR_FROM_PIPES
+        and pipes * model.structure.periods >= thresholds.INTERIOR_FROM_PIPE_PERIODS
     )
 
 
-def _at_expected_limits(market: Market, floor: int) -> Terms:
-    seat, terms = market.seats[floor], market.terms[floor]
-    later = [k for k, other in enumerate(market.seats) if other.scenario and other.good == seat.good]
-    if not later or (columns := seat.template.columns.get("farms.output")) is None:
+def _alike(market: Market) -> bool:
+    """Whether they differ only in parameters, so that a cut from one holds for all."""
+    model, first = market.submodels[0].model, market.terms[0]
+    free = ~model.program.parameter
+    return all(
+        submodel.model is model
+        and np.array_equal(terms.cost, first.cost)
+        and np.array_equal(terms.lower[free], first.lower[free])
+        and np.array_equal(terms.upper[free], first.upper[free])
+        for submodel, terms in zip(market.submodels, market.terms, strict=True)
+    )
+
+
+def _at_expected_limits(market: Market, place: int) -> Terms:
+    submodel, terms = market.submodels[place], market.terms[place]
+    later = [k for k, other in enumerate(market.submodels) if other.scenario and other.good == submodel.good]
+    if not later or (columns := submodel.model.columns.get("farms.output")) is None:
         return terms
     upper = terms.upper.copy()
-    limits = [market.terms[k].upper[market.seats[k].template.columns["farms.output"]] for k in later]
+    limits = [market.terms[k].upper[market.submodels[k].model.columns["farms.output"]] for k in later]
     upper[columns] = np.minimum(upper[columns], np.average(limits, axis=0, weights=market.probabilities))
     return Terms(terms.lower, upper, terms.cost, terms.offset)
 

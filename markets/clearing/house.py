@@ -1,24 +1,26 @@
 """Where operators bring their books: one book for a market apart, both for a coupled one."""
 
+import copy
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
+from markets.blocks.registry import BLOCKS, model_of
 from markets.books import Book
 from markets.clearing.conflicts import NoSolutionError, conflicts_of
-from markets.clearing.exact.flow import ExactFlow, is_exact
+from markets.clearing.exact import ExactFlow, is_exact
 from markets.clearing.fast import FastBackend
-from markets.clearing.market import NEUTRAL, Cleared, Market, Seat
-from markets.clearing.whole import PyomoBackend
-from markets.floors.layouts import layout_of
-from markets.floors.template import template_of
-from markets.outcomes import Outcome, Proof
+from markets.clearing.market import NEUTRAL, Cleared, Market, ScenarioModel
+from markets.clearing.whole import PyomoBackend, lp_text
+from markets.model.submodel import Block
+from markets.outcomes import Clearing, Outcome
 from markets.settings import RiskSettings, SolverSettings, usable_threads
-from markets.solver.integers import Target
+from markets.solver.integers import StoppingRule
+from markets.solver.linear import WarmStart
 from markets.solver.parallel import Workers
 from markets.solver.program import InfeasibleError, Terms, relative_gap
-from markets.solver.simplex import WarmStart
 from scenarios.errors import InputError
 
 Job = TypeVar("Job")
@@ -26,7 +28,7 @@ Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, eq=False)
-class Future:
+class Scenario:
     """The books as they would stand in one scenario's balancing."""
 
     probability: float
@@ -34,10 +36,16 @@ class Future:
 
 
 class ClearingHouse:
-    """Serves one day. The next day's opens with this one's `warm_starts`."""
+    """One day's clearer of markets, which records every clearing. The next day's opens with its `warm_starts`."""
 
-    def __init__(self, settings: SolverSettings, starts: Mapping[str, WarmStart]) -> None:
-        self._settings, self._starts = settings, starts
+    def __init__(
+        self,
+        settings: SolverSettings,
+        starts: Mapping[str, WarmStart],
+        blocks: Sequence[type[Block]] = BLOCKS,
+    ) -> None:
+        self._settings, self._starts, self._blocks = settings, starts, blocks
+        self.clearings: list[Clearing] = []
         fast = settings.backend == "fast"
         self._workers = Workers(usable_threads(settings))
         self._backend = FastBackend(self._workers, starts) if fast else PyomoBackend(settings.pyomo_solver)
@@ -47,23 +55,23 @@ class ClearingHouse:
         return self._backend.warm_starts() | (self._exact.warm_starts if self._exact else {})
 
     def day_ahead(
-        self, *books: Book, futures: Sequence[Future] = (), risk: RiskSettings = NEUTRAL
+        self, *books: Book, scenarios: Sequence[Scenario] = (), risk: RiskSettings = NEUTRAL
     ) -> tuple[Outcome, ...]:
-        """An outcome for each book. With `futures` the market is two-stage, and minimises the expected cost."""
-        stages = [books, *(future.books for future in futures)]
+        """An outcome for each book. With `scenarios` the market is two-stage, and minimises the expected cost."""
+        stages = [books, *(scenario.books for scenario in scenarios)]
         placed = [
-            (Seat(template_of(layout_of(book, balancing=scenario > 0)), scenario), book)
+            (ScenarioModel(model_of(book, self._blocks, balancing=scenario > 0), scenario), book)
             for scenario, stage in enumerate(stages)
             for book in stage
         ]
         market = Market(
             _name(books, "day-ahead"),
-            tuple(seat for seat, _ in placed),
-            tuple(seat.template.terms(book) for seat, book in placed),
-            tuple(future.probability for future in futures),
+            tuple(submodel for submodel, _ in placed),
+            tuple(submodel.model.terms(book) for submodel, book in placed),
+            tuple(scenario.probability for scenario in scenarios),
             risk,
         )
-        return self._clear(market)
+        return self._clear(market, [book for _, book in placed])
 
     def balance(self, *books: Book, schedules: Sequence[Outcome]) -> tuple[Outcome, ...]:
         """Move from the day-ahead schedules, one for each book, to what the books now need."""
@@ -74,59 +82,61 @@ class ClearingHouse:
             return self._balance([replace(book, may_dump=True) for book in books], schedules)
 
     def each(self, work: Callable[["ClearingHouse", Job], Answer], jobs: Sequence[Job]) -> list[Answer]:
-        """Independent jobs. All but the first start where the first ended, whichever thread takes them."""
-        first = work(self, jobs[0])
+        """Independent jobs, each with a record of its own. All but the first start where the first ended."""
+        twin = copy.copy(self)
+        twin.clearings = []
+        first = work(twin, jobs[0])
         if len(jobs) == 1:
             return [first]
-        starts = {**self._starts, **self.warm_starts()}
-        return [
-            first,
-            *self._workers.map(lambda job: work(ClearingHouse(self._settings, starts), job), jobs[1:]),
-        ]
+        another = partial(ClearingHouse, self._settings, {**self._starts, **self.warm_starts()}, self._blocks)
+        return [first, *self._workers.each(lambda job: work(another(), job), jobs[1:])]
 
     def _balance(self, books: Sequence[Book], schedules: Sequence[Outcome]) -> tuple[Outcome, ...]:
-        seats = tuple(Seat(template_of(layout_of(book, balancing=True)), 0) for book in books)
-        terms = tuple(_around(*floor) for floor in zip(seats, books, schedules, strict=True))
+        submodels = tuple(ScenarioModel(model_of(book, self._blocks, balancing=True), 0) for book in books)
+        terms = tuple(_around(*each) for each in zip(submodels, books, schedules, strict=True))
         gas = next((schedule for schedule in schedules if schedule.good == "gas"), None)
-        market = Market(_name(books, "balancing"), seats, terms, gas_schedule=gas)
-        return self._clear(market, explain=all(book.may_dump for book in books))
+        market = Market(_name(books, "balancing"), submodels, terms, gas_schedule=gas)
+        return self._clear(market, books, explain=all(book.may_dump for book in books))
 
-    def _solve(self, market: Market, target: Target) -> Cleared:
+    def _solve(self, market: Market, rule: StoppingRule) -> Cleared:
         if not is_exact(market):
-            return self._backend.solve(market, target)
+            return self._backend.solve(market, rule)
         if self._exact is None:
             raise InputError(
                 'gas.flow = "exact" is solved on HiGHS directly, and needs solver.backend = "fast".'
             )
-        return self._exact.solve(market, target, market.gas_schedule)
+        return self._exact.solve(market, rule, market.gas_schedule)
 
-    def _clear(self, market: Market, *, explain: bool = True) -> tuple[Outcome, ...]:
-        target = Target(self._settings.gap, time.monotonic() + self._settings.time_limit_seconds)
+    def _clear(self, market: Market, books: Sequence[Book], *, explain: bool = True) -> tuple[Outcome, ...]:
+        rule = StoppingRule(self._settings.gap, time.monotonic() + self._settings.time_limit_seconds)
         try:
-            cleared = self._solve(market, target)
+            cleared = self._solve(market, rule)
         except InfeasibleError:
             if explain:
-                raise NoSolutionError(market.name, conflicts_of(market)) from None
+                raise NoSolutionError(market.name, conflicts_of(market), partial(lp_text, market)) from None
             raise
         gap = relative_gap(cleared.objective, cleared.bound)
-        proof = Proof(market.name, cleared.objective, cleared.bound, gap, cleared.timed_out)
+        clearing = Clearing(
+            market.name, cleared.objective, cleared.bound, gap, cleared.timed_out, partial(lp_text, market)
+        )
+        self.clearings.append(clearing)
         outcomes = [
-            Outcome(seat.template, values, marginals, float(terms.cost @ values), proof)
-            for seat, terms, values, marginals in zip(
-                market.seats, market.terms, cleared.values, cleared.marginals, strict=True
+            Outcome(book, submodel.model, values, marginals, float(terms.cost @ values), clearing)
+            for book, submodel, terms, values, marginals in zip(
+                books, market.submodels, market.terms, cleared.values, cleared.marginals, strict=True
             )
         ]
-        goods = sum(not seat.scenario for seat in market.seats)
+        goods = sum(not submodel.scenario for submodel in market.submodels)
         return tuple(
             replace(outcomes[k], anticipated=tuple(outcomes[k + goods :: goods])) for k in range(goods)
         )
 
 
-def _around(seat: Seat, book: Book, schedule: Outcome) -> Terms:
-    terms = seat.template.terms(book)
-    for name, source in seat.template.sources.items():
-        if source.floor == "day_ahead":
-            columns = seat.template.columns[name]
+def _around(submodel: ScenarioModel, book: Book, schedule: Outcome) -> Terms:
+    terms = submodel.model.terms(book)
+    for name, source in submodel.model.sources.items():
+        if source.submodel == "day_ahead":
+            columns = submodel.model.columns[name]
             terms.lower[columns] = terms.upper[columns] = schedule[source.name]
     return replace(terms, offset=schedule.offered_cost)
 

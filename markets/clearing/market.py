@@ -1,39 +1,42 @@
-"""A market: floors with the day's terms, and how one floor's decisions are another's data."""
+"""A market: submodels with the day's terms, joined where one's decisions are another's data."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from markets.blocks.gas.pipes import Pipes
+from markets.blocks.pipes import Pipes
 from markets.books import GasNetwork
-from markets.floors.template import Template
+from markets.model.compiled import CompiledModel
 from markets.outcomes import Outcome
 from markets.settings import RiskSettings
-from markets.solver.assembly import Assembly, Link
-from markets.solver.program import Floats, Matrix, Terms
-from markets.solver.risk import Tail
+from markets.solver.linear import Simplex
+from markets.solver.program import Assembly, Floats, Link, Matrix, Program, Terms
+from markets.solver.risk import Cvar, widened
 
 NEUTRAL = RiskSettings()
 
 
-class Seat(NamedTuple):
-    """A floor's place in a market. Scenario 0 is the stage that is being cleared; the others are anticipated."""
+class ScenarioModel(NamedTuple):
+    """A compiled submodel in one scenario of a market. Scenario 0 is the stage that is being cleared."""
 
-    template: Template
+    model: CompiledModel
     scenario: int
 
     @property
     def good(self) -> str:
-        return self.template.layout.good
+        return self.model.structure.good
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
+    """One clearing's problem: its submodels, each with the day's bounds and costs."""
+
     name: str
-    seats: tuple[Seat, ...]
+    submodels: tuple[ScenarioModel, ...]
     """In an order in which each takes data only from earlier ones: by scenario, and power before gas."""
     terms: tuple[Terms, ...]
     probabilities: tuple[float, ...] = ()
@@ -45,27 +48,27 @@ class Market:
     @property
     def weights(self) -> list[float]:
         shares = [1.0, *((1 - self.risk.weight) * probability for probability in self.probabilities)]
-        return [shares[seat.scenario] for seat in self.seats]
+        return [shares[submodel.scenario] for submodel in self.submodels]
 
-    def tail(self, assembly: Assembly) -> Tail:
-        placed = list(zip(self.seats, assembly.places, strict=True))
-        scenarios = np.concatenate([np.full(len(at), seat.scenario) for seat, at in placed])
+    def cvar(self, assembly: Assembly) -> Cvar:
+        placed = list(zip(self.submodels, assembly.places, strict=True))
+        scenarios = np.concatenate([np.full(len(at), submodel.scenario) for submodel, at in placed])
         entries = (
             np.concatenate([terms.cost for terms in self.terms]),
             (scenarios, np.concatenate(assembly.places)),
         )
         costs = Matrix(entries, shape=(len(self.probabilities) + 1, assembly.width))[1:]
         costs.eliminate_zeros()
-        return Tail(np.array(self.probabilities), self.risk.weight, self.risk.level, costs)
+        return Cvar(np.array(self.probabilities), self.risk.weight, self.risk.level, costs)
 
-    def part(self, floors: Sequence[int]) -> "Market":
-        seats, terms = tuple(self.seats[k] for k in floors), tuple(self.terms[k] for k in floors)
-        return replace(self, seats=seats, terms=terms)
+    def part(self, chosen: Sequence[int]) -> "Market":
+        submodels, terms = tuple(self.submodels[k] for k in chosen), tuple(self.terms[k] for k in chosen)
+        return replace(self, submodels=submodels, terms=terms)
 
 
 @dataclass(frozen=True, eq=False)
 class Cleared:
-    """A backend's answer, floor by floor."""
+    """A backend's answer, submodel by submodel."""
 
     values: list[Floats]
     marginals: list[Floats]
@@ -75,19 +78,60 @@ class Cleared:
     timed_out: bool
 
 
-def network_of(template: Template) -> GasNetwork | None:
-    return next((part.network for part in template.layout.parts if isinstance(part, Pipes)), None)
+def network_of(model: CompiledModel) -> GasNetwork | None:
+    return next((block.network for block in model.structure.blocks if isinstance(block, Pipes)), None)
 
 
 @lru_cache(maxsize=32)
-def links_of(seats: tuple[Seat, ...]) -> tuple[Link, ...]:
-    """Given variables whose source is in the market. The others keep the values of their terms."""
-    place = {(seat.good, seat.scenario): floor for floor, seat in enumerate(seats)}
+def links_of(submodels: tuple[ScenarioModel, ...]) -> tuple[Link, ...]:
+    """Parameters whose source is in the market. The others keep the values of their terms."""
+    place = {(submodel.good, submodel.scenario): k for k, submodel in enumerate(submodels)}
     links = []
-    for floor, seat in enumerate(seats):
-        for name, source in seat.template.sources.items():
-            origin = place.get(("power", seat.scenario) if source.floor == "power" else (seat.good, 0))
-            if origin is not None and origin != floor:
-                columns = seats[origin].template.columns[source.name]
-                links.append(Link(floor, np.ravel(seat.template.columns[name]), origin, np.ravel(columns)))
+    for k, (model, scenario) in enumerate(submodels):
+        for name, source in model.sources.items():
+            origin = place.get(
+                ("power", scenario) if source.submodel == "power" else (model.structure.good, 0)
+            )
+            if origin is not None and origin != k:
+                columns = submodels[origin].model.columns[source.name]
+                links.append(Link(k, np.ravel(model.columns[name]), origin, np.ravel(columns)))
     return tuple(links)
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledMarket:
+    """A market's submodels as one program, joined once for all the days that have the same submodels."""
+
+    submodels: Sequence[ScenarioModel]
+    assembly: Assembly
+    program: Program
+
+    @cached_property
+    def name(self) -> str:
+        """The same for the same matrix in any process, so that a stored warm start finds its program."""
+        matrix, digest = self.program.rows.matrix, hashlib.sha256()
+        for array in (
+            matrix.data,
+            matrix.indices,
+            matrix.indptr,
+            self.program.parameter,
+            self.program.lazy_group,
+        ):
+            digest.update(array.tobytes())
+        return digest.hexdigest()[:16]
+
+    @cached_property
+    def simplex(self) -> Simplex:
+        """To fork from. It never solves."""
+        return Simplex(self.program)
+
+    def by_submodel(self, values: Floats) -> list[Floats]:
+        placed = zip(self.submodels, self.assembly.places, strict=True)
+        return [submodel.model.elimination.restore(values[places]) for submodel, places in placed]
+
+
+@lru_cache(maxsize=24)
+def compile_market(submodels: tuple[ScenarioModel, ...], scenarios: int) -> CompiledMarket:
+    pieces = [submodel.model.elimination.program for submodel in submodels]
+    assembly = Assembly([len(piece.parameter) for piece in pieces], links_of(submodels))
+    return CompiledMarket(submodels, assembly, widened(assembly.program(pieces), Cvar.width(scenarios)))

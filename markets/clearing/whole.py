@@ -1,5 +1,9 @@
-"""The `pyomo` backend: a market as one Pyomo model, handed to a solver through Pyomo's own interface."""
+"""A market as one Pyomo model: for the `pyomo` backend to solve, or to be written as an `.lp` file."""
 
+import io
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -7,15 +11,15 @@ import numpy as np
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.environ import Block, ConcreteModel, ConstraintList, Objective, Param, Reals, Var, quicksum
+from pyomo.repn.plugins.lp_writer import LPWriter
 
-from markets.clearing.market import Cleared, Market, links_of
-from markets.floors.floor import Floor
-from markets.floors.template import PYOMO_LOCK, variables_of
-from markets.solver.assembly import Assembly
-from markets.solver.integers import Target
-from markets.solver.program import Floats, InfeasibleError, SolverError, Terms
-from markets.solver.risk import Tail, widened
-from markets.solver.simplex import WarmStart
+from markets.clearing.market import Cleared, Market, links_of, network_of
+from markets.model.compiled import PYOMO_LOCK, variables_of
+from markets.model.submodel import Submodel
+from markets.solver.integers import StoppingRule
+from markets.solver.linear import WarmStart
+from markets.solver.program import Assembly, Floats, Indices, InfeasibleError, SolverError, Terms
+from markets.solver.risk import Cvar, widened
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
 
@@ -24,6 +28,8 @@ OPTIMAL = TerminationCondition.convergenceCriteriaSatisfied
 
 
 class PyomoBackend:
+    """The backend that hands each market, whole, to a solver through Pyomo's own interface."""
+
     def __init__(self, solver_name: str) -> None:
         self._name = solver_name
         if solver_name not in (known := list(SolverFactory)):
@@ -36,12 +42,12 @@ class PyomoBackend:
     def warm_starts(self) -> dict[str, WarmStart]:
         return {}
 
-    def solve(self, market: Market, target: Target) -> Cleared:
+    def solve(self, market: Market, rule: StoppingRule) -> Cleared:
         if not any(len(terms.cost) for terms in market.terms):
             nothing = [terms.cost for terms in market.terms]
             return Cleared(nothing, nothing, 0.0, 0.0, False)
         with PYOMO_LOCK:
-            return _WholeModel(market, self._new_solver).clear(target)
+            return _Solve(market, self._new_solver).clear(rule)
 
     def _new_solver(self) -> Any:
         solver = SolverFactory(self._name)
@@ -51,49 +57,84 @@ class PyomoBackend:
         return solver
 
 
+def lp_text(market: Market) -> str:
+    """The market in the LP format, with names such as `power.plants.accepted(coal,1,24)`."""
+    used: Counter[str] = Counter()
+
+    def label(item: Any) -> str:
+        plain = unicodedata.normalize("NFKD", item.name).encode("ascii", "ignore").decode()
+        name = re.sub(r"[^\w.,()]", "_", plain.translate(str.maketrans("[]", "()", "'\"")))[:200]
+        used[name] += 1
+        return name if used[name] == 1 else f"{name}#{used[name]}"
+
+    with PYOMO_LOCK:
+        whole = _WholeModel(market)
+        whole.set_bounds(np.arange(len(whole._variables)))
+        whole.set_objective(whole._terms)
+        whole._model.name = market.name
+        if any((network := network_of(model)) and network.flow == "exact" for model, _ in market.submodels):
+            whole._model.name += ": the linear relaxation of exact flow, which gives its bound"
+        LPWriter().write(whole._model, text := io.StringIO(), labeler=label, symbolic_solver_labels=True)
+    return text.getvalue()
+
+
 class _WholeModel:
-    def __init__(self, market: Market, new_solver: Callable[[], Any]) -> None:
-        self._new_solver, self._solver, self._model = new_solver, new_solver(), ConcreteModel()
-        model, programs = self._model, [seat.template.program for seat in market.seats]
-        self._assembly = Assembly([len(program.given) for program in programs], links_of(market.seats))
+    """A market's submodels, built into one Pyomo model."""
+
+    def __init__(self, market: Market) -> None:
+        self._model = ConcreteModel()
+        model, programs = self._model, [submodel.model.program for submodel in market.submodels]
+        self._assembly = Assembly(
+            [len(program.parameter) for program in programs], links_of(market.submodels)
+        )
         self._program = self._assembly.program(programs)
         self._terms = self._assembly.terms(market.terms, market.weights)
-        tail = market.tail(self._assembly) if market.probabilities else None
-        if tail is not None:
-            self._program = widened(self._program, Tail.width(len(market.probabilities)))
-            self._terms = tail.terms(self._terms, outside=False)
-        model.floors, model.links, model.data = (
-            Block(range(len(programs))),
-            ConstraintList(),
-            ConstraintList(),
-        )
+        cvar = market.cvar(self._assembly) if market.probabilities else None
+        if cvar is not None:
+            self._program = widened(self._program, Cvar.width(len(market.probabilities)))
+            self._terms = cvar.terms(self._terms, outside=False)
+        model.links, model.cost = ConstraintList(), Objective(expr=0)
         columns: dict[int, Any] = {}
-        for k, seat in enumerate(market.seats):
-            variables = variables_of(Floor(model.floors[k], seat.template.layout))
+        for k, submodel in enumerate(market.submodels):
+            name = submodel.good + (f"_scenario_{submodel.scenario}" if submodel.scenario else "")
+            model.add_component(name, Block())
+            variables = variables_of(Submodel(model.component(name), submodel.model.structure))
             for place, variable in zip(self._assembly.places[k].tolist(), variables, strict=True):
                 if columns.setdefault(place, variable) is not variable:
                     model.links.add(variable == columns[place])
         self._variables = [columns[place] for place in range(self._assembly.width)]
-        model.tail, model.risk = Var(range(len(self._terms.cost) - self._assembly.width)), ConstraintList()
-        self._variables += model.tail.values()
-        if tail is not None and (rows := tail.rows()) is not None:
+        model.cvar, model.risk = Var(range(len(self._terms.cost) - self._assembly.width)), ConstraintList()
+        self._variables += model.cvar.values()
+        if cvar is not None and (rows := cvar.rows()) is not None:
             for scenario, least in enumerate(rows.lower):
                 row = rows.matrix[[scenario]]
                 entries = zip(row.data.tolist(), row.indices.tolist(), strict=True)
                 model.risk.add(quicksum(factor * self._variables[k] for factor, k in entries) >= least)
-        self._given = np.flatnonzero(self._program.given).tolist()
-        for place in np.flatnonzero(~self._program.given):
-            self._variables[place].bounds = self._terms.lower[place], self._terms.upper[place]
-        model.given = Param(self._given, mutable=True, initialize=0.0)
-        self._data_rows = [
-            model.data.add(self._variables[place] == model.given[place]) for place in self._given
-        ]
-        model.cost = Objective(expr=0)
 
-    def clear(self, target: Target) -> Cleared:
+    def set_bounds(self, columns: Indices) -> None:
+        for place in columns:
+            self._variables[place].bounds = self._terms.lower[place], self._terms.upper[place]
+
+    def set_objective(self, terms: Terms) -> None:
+        costs = (float(terms.cost[k]) * self._variables[k] for k in np.flatnonzero(terms.cost))
+        self._model.cost.expr = terms.offset + quicksum(costs)
+
+
+class _Solve(_WholeModel):
+    """One solve of a whole model. Each parameter is held by a row, whose dual is its price."""
+
+    def __init__(self, market: Market, new_solver: Callable[[], Any]) -> None:
+        super().__init__(market)
+        self._new_solver, self._solver, model = new_solver, new_solver(), self._model
+        self._parameters = np.flatnonzero(self._program.parameter).tolist()
+        self.set_bounds(np.flatnonzero(~self._program.parameter))
+        model.parameter, model.data = Param(self._parameters, mutable=True, initialize=0.0), ConstraintList()
+        self._data_rows = [model.data.add(self._variables[k] == model.parameter[k]) for k in self._parameters]
+
+    def clear(self, rule: StoppingRule) -> Cleared:
         terms, program, bound, timed_out = self._terms, self._program, np.inf, False
         if program.integer.any():
-            result = self._solve(terms, rel_gap=target.gap, time_limit=max(target.seconds_left, 0.0))
+            result = self._solve(terms, rel_gap=rule.gap, time_limit=max(rule.seconds_left, 0.0))
             bound = -np.inf if result.objective_bound is None else result.objective_bound
             timed_out = result.termination_condition == TerminationCondition.maxTimeLimit
             for place, value in zip(
@@ -112,9 +153,9 @@ class _WholeModel:
             )
         except InfeasibleError:
             result = self._solve(terms)
-        duals = result.solution_loader.get_duals(self._data_rows) if self._given else {}
+        duals = result.solution_loader.get_duals(self._data_rows) if self._parameters else {}
         marginals = np.zeros(len(values))
-        marginals[self._given] = [duals[row] for row in self._data_rows]
+        marginals[self._parameters] = [duals[row] for row in self._data_rows]
         objective, places = terms.cost_of(values), self._assembly.places
         return Cleared(
             [values[at] for at in places],
@@ -126,9 +167,8 @@ class _WholeModel:
 
     def _solve(self, terms: Terms, **limits: float) -> Any:
         model = self._model
-        model.given.store_values({place: float(terms.lower[place]) for place in self._given})
-        priced = np.flatnonzero(terms.cost).tolist()
-        model.cost.expr = terms.offset + quicksum(float(terms.cost[k]) * self._variables[k] for k in priced)
+        model.parameter.store_values({place: float(terms.lower[place]) for place in self._parameters})
+        self.set_objective(terms)
         options = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False, **limits}
         result = self._solver.solve(model, **options)
         if result.termination_condition == TerminationCondition.unknown:

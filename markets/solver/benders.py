@@ -1,8 +1,8 @@
-"""Benders decomposition of a two-stage program whose subproblems differ only in their given values.
+"""Benders decomposition of a two-stage program whose subproblems differ only in their parameters.
 
-A box around the best point so far keeps the master from leaping to where no cut has been. A boxed master proves
-nothing, so the bound comes from an unboxed one, on cuts from relaxed subproblems. The integers are then fixed,
-and the search goes on until a whole solution is within the gap of that bound.
+A trust region, a box around the best point so far, keeps the master from leaping to where no cut has been. A boxed
+master proves nothing, so the bound comes from an unboxed one, on cuts from relaxed subproblems. The integers are
+then fixed, and the search goes on until a whole solution is within the gap of that bound.
 """
 
 import contextlib
@@ -11,20 +11,147 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from markets.solver.cuts import CutPool, Recourse
-from markets.solver.integers import Target, rounded, solve_integers
-from markets.solver.master import Master
+from markets.solver import thresholds
+from markets.solver.integers import StoppingRule, rounded, solve_integers
+from markets.solver.linear import Simplex
 from markets.solver.parallel import Workers
 from markets.solver.program import (
     UNSOLVED,
     Floats,
+    Indices,
     InfeasibleError,
+    Mask,
+    Matrix,
+    Rows,
     Solution,
     Terms,
     relative_gap,
 )
-from markets.solver.risk import Tail
-from markets.solver.simplex import Simplex
+from markets.solver.risk import Cvar
+
+NEGLIGIBLE_SLOPE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Recourse:
+    """One subproblem. Its `linked` columns take their values from the master's `sources`."""
+
+    terms: Terms
+    linked: Indices
+    sources: Indices
+
+    def at(self, master_values: Floats) -> Terms:
+        return self.terms.fixing(self.linked, master_values[self.sources])
+
+
+class CutPool:
+    """The cuts found so far. Each says that any subproblem's cost ≥ constant + slopes × its parameters."""
+
+    def __init__(self, parameter: Mask, recourses: Sequence[Recourse], master_width: int) -> None:
+        self._linked = recourses[0].linked
+        self._unlinked = np.setdiff1d(np.flatnonzero(parameter), self._linked)
+        self._sources = np.array([recourse.sources for recourse in recourses])
+        self._data = np.array([recourse.terms.lower[self._unlinked] for recourse in recourses])
+        self._outside = np.arange(master_width - len(recourses), master_width)
+        self._slopes, self._constants = np.zeros((0, len(self._linked))), np.zeros((0, len(recourses)))
+        self._proven = np.zeros(0, dtype=bool)
+        self._in_master = np.zeros((0, len(recourses)), dtype=bool)
+
+    def add(self, solutions: Sequence[Solution], *, proven: bool) -> None:
+        """A cut from a subproblem whose integers were fixed is a good guess, but proves nothing."""
+        slopes = np.array([solution.marginals for solution in solutions])
+        slopes[np.abs(slopes) < NEGLIGIBLE_SLOPE] = 0.0
+        at_zero = np.array(
+            [s.objective - slope @ s.values for s, slope in zip(solutions, slopes, strict=True)]
+        )
+        constants = at_zero[:, None] + slopes[:, self._unlinked] @ self._data.T
+        self._slopes = np.vstack([self._slopes, slopes[:, self._linked]])
+        self._constants = np.vstack([self._constants, constants])
+        self._proven = np.append(self._proven, [proven] * len(solutions))
+        self._in_master = np.vstack([self._in_master, np.zeros(constants.shape, dtype=bool)])
+
+    def start_again(self) -> Rows:
+        """Forget the guesses, and give a master that holds no cut the first one for every scenario."""
+        kept = self._proven
+        self._slopes, self._constants, self._proven = self._slopes[kept], self._constants[kept], kept[kept]
+        self._in_master = np.zeros(self._constants.shape, dtype=bool)
+        scenarios = np.arange(len(self._outside))
+        return self._rows(np.zeros_like(scenarios), scenarios)
+
+    def violated(self, values: Floats, tolerance: float) -> Rows | None:
+        """The most violated cut of each scenario, unless they are violated by less than `tolerance` on average."""
+        lower_bounds = self._constants + self._slopes @ values[self._sources].T
+        lower_bounds[self._in_master] = -np.inf
+        excess = np.maximum(lower_bounds.max(axis=0) - values[self._outside], 0.0)
+        if excess.mean() <= tolerance:
+            return None
+        scenarios = np.flatnonzero(excess > tolerance / 10)
+        return self._rows(lower_bounds.argmax(axis=0)[scenarios], scenarios)
+
+    def _rows(self, cuts: Indices, scenarios: Indices) -> Rows:
+        self._in_master[cuts, scenarios] = True
+        entries = np.column_stack([-self._slopes[cuts], np.ones(len(cuts))])
+        columns = np.column_stack([self._sources[scenarios], self._outside[scenarios]])
+        starts = np.arange(len(cuts) + 1) * entries.shape[1]
+        matrix = Matrix((entries.ravel(), columns.ravel(), starts), shape=(len(cuts), self._outside[-1] + 1))
+        matrix.eliminate_zeros()
+        return Rows(matrix, self._constants[cuts, scenarios], np.full(len(cuts), np.inf))
+
+
+# The master has a great many optima of equal cost. Without tiny costs it wanders among them at every solve.
+PERTURBATION_SHARE = 0.3
+# Dense cuts often leave HiGHS this far outside its tolerances. The bound allows for it, and a cold solve is dear.
+SLACK = 1e-4
+
+
+class Master:
+    """The master problem of one decomposed solve."""
+
+    def __init__(
+        self,
+        simplex: Simplex,
+        cuts: CutPool,
+        boxed: Indices,
+        rows: Rows | None,
+        terms: Terms,
+        gap_cost: float,
+    ) -> None:
+        self.simplex, self.cuts, self._boxed, self._rows = simplex, cuts, boxed, rows
+        simplex.slack = SLACK
+        # What the perturbations and the cuts left out take from a bound stays a small part of the gap.
+        ranges = np.nan_to_num(terms.upper - terms.lower, posinf=0.0)
+        perturbations = PERTURBATION_SHARE * self.simplex.program.tie_cost * (ranges > 0)
+        self._perturbations = perturbations * min(
+            1.0, 0.5 * gap_cost / max(float(np.abs(perturbations) @ ranges), 1e-300)
+        )
+        self._tolerance = 0.05 * gap_cost
+
+    def reset(self) -> None:
+        """Hold no cut but one for each scenario, which bounds its cost from below."""
+        self.simplex.restart(self.simplex.warm_start())
+        if self._rows is not None:
+            self.simplex.add(self._rows)
+        self.simplex.add(self.cuts.start_again())
+
+    def solve(self, terms: Terms) -> Solution:
+        """Its cost is the true one, and its bound is what it proves of `terms`, whatever the perturbations did."""
+        while True:
+            solution = self.simplex.solve(replace(terms, cost=terms.cost + self._perturbations))
+            if (violated := self.cuts.violated(solution.values, self._tolerance)) is None:
+                break
+            self.simplex.add(violated)
+        cost = terms.cost_of(solution.values)
+        return replace(solution, objective=cost, bound=self.simplex.bound_under(terms, solution.values))
+
+    def box(self, terms: Terms, centre: Floats, radius: float) -> Terms:
+        lower, upper, boxed = terms.lower.copy(), terms.upper.copy(), self._boxed
+        lower[boxed] = np.maximum(lower[boxed], centre[boxed] - radius)
+        upper[boxed] = np.minimum(upper[boxed], centre[boxed] + radius)
+        return replace(terms, lower=lower, upper=upper)
+
+    def scale(self, values: Floats) -> float:
+        return max(float(np.abs(values[self._boxed]).max(initial=0)), 1.0)
+
 
 OPENING_RADIUS = 0.05
 """As a share of the largest boxed value."""
@@ -32,8 +159,6 @@ PROBES = (0.7, 1.3)
 """The first cuts are taken at these multiples of the start's values, in the columns that differ by scenario."""
 GOALS = (1.0, 0.4)
 """How near, in gaps, the relaxation is taken to its bound: first, and if that is not enough."""
-FAR_OFF = 30
-"""A subproblem's integers are searched anew if keeping them costs this many gaps."""
 LEAST_GAP = 1e-8
 MOST_ROUNDS = 200
 
@@ -44,49 +169,49 @@ class _Point:
 
     values: Floats
     cost: float
-    futures: list[Solution]
+    answers: list[Solution]
 
 
 class Benders:
+    """One solve. `start` holds a sensible value for every source, and a feasible one for those that all share."""
+
     def __init__(
         self,
         master: Simplex,
         subproblem: Simplex,
         recourses: Sequence[Recourse],
-        tail: Tail,
+        cvar: Cvar,
         workers: Workers,
+        terms: Terms,
+        start: Floats,
+        rule: StoppingRule,
     ) -> None:
-        self._recourses, self._tail, self._workers = recourses, tail, workers
+        self._recourses, self._cvar, self._workers = recourses, cvar, workers
         self._subproblems = [subproblem]
         self._shared = np.intersect1d(recourses[0].sources, recourses[-1].sources)
-        cuts = CutPool(subproblem.program.given, recourses, len(master.program.given))
-        self._master = Master(master, cuts, self._shared[~master.program.given[self._shared]], tail.rows())
-
-    def solve(
-        self, terms: Terms, start: Floats, whole_start: Callable[[], Floats], target: Target
-    ) -> tuple[Solution, list[Solution]]:
-        """`start` holds a sensible value for every source, and a feasible one for those that all share.
-
-        `whole_start` gives a like point with whole integers, and is asked only if rounding is far off.
-        """
-        self._whole_start = whole_start
-        self._terms, self._target = terms, replace(target, gap=max(target.gap, LEAST_GAP))
-        self._gap_cost = self._target.gap * max(abs(float(terms.cost[: len(start)] @ start)), 1.0)
-        self._master.set_precision(terms, self._gap_cost)
+        cuts = CutPool(subproblem.program.parameter, recourses, len(master.program.parameter))
+        self._terms, self._start, self._rule = terms, start, replace(rule, gap=max(rule.gap, LEAST_GAP))
+        self._gap_cost = self._rule.gap * max(abs(float(terms.cost[: len(start)] @ start)), 1.0)
+        boxed = self._shared[~master.program.parameter[self._shared]]
+        self._master = Master(master, cuts, boxed, cvar.rows(), terms, self._gap_cost)
         self._radius = OPENING_RADIUS * self._master.scale(start)
+
+    def solve(self, whole_start: Callable[[], Floats]) -> tuple[Solution, list[Solution]]:
+        """`whole_start` gives a point like `start` with whole integers, and is asked only if rounding is far off."""
+        terms, start, rule = self._terms, self._start, self._rule
         self._probe(start)
         centre = self._evaluate(self._guess(terms, start))
         bound, found = -np.inf, []
         for goal in GOALS:
             centre, bound = self._descend(terms, centre, bound, goal)
-            fixed, priced, near, bound = self._fix_master(centre, bound)
+            fixed, priced, near, bound = self._fix_master(centre, bound, whole_start)
             found.append((self._polish(fixed, near, bound), priced.marginals))
             best, prices = min(found, key=lambda pair: pair[0].cost)
-            if self._near(best.cost, bound, 1.0) or target.seconds_left <= 0:
+            if self._near(best.cost, bound, 1.0) or rule.seconds_left <= 0:
                 break
             self._master.reset()
-        timed_out = not self._near(best.cost, bound, 1.0) and target.seconds_left <= 0
-        return Solution(best.values, prices, best.cost, min(bound, best.cost), timed_out), best.futures
+        timed_out = not self._near(best.cost, bound, 1.0) and rule.seconds_left <= 0
+        return Solution(best.values, prices, best.cost, min(bound, best.cost), timed_out), best.answers
 
     def _probe(self, start: Floats) -> None:
         """The first cuts. They also warm the solver that the other subproblems fork from."""
@@ -104,7 +229,7 @@ class Benders:
         for round_number in range(1, MOST_ROUNDS + 1):
             guess = self._guess(terms, centre.values)
             centre = self._step(centre, guess, self._evaluate(guess))
-            last = self._target.seconds_left <= 0 or round_number == MOST_ROUNDS
+            last = self._rule.seconds_left <= 0 or round_number == MOST_ROUNDS
             since_bound += 1
             # The bound is dear and settles early, so it is sought only when the box has little left to give.
             exhausted = self._near(centre.cost, guess.objective, 0.8 * goal) and since_bound >= 3
@@ -116,12 +241,14 @@ class Benders:
                 break
         return centre, bound
 
-    def _fix_master(self, centre: _Point, bound: float) -> tuple[Terms, Solution, _Point, float]:
+    def _fix_master(
+        self, centre: _Point, bound: float, whole_start: Callable[[], Floats]
+    ) -> tuple[Terms, Solution, _Point, float]:
         """Terms with whole integers, their unboxed solution (the prices), a point to go on from, and the bound."""
         simplex, terms = self._master.simplex, self._terms
         integer = simplex.program.integer
         tried = []
-        sources: list[Callable[[], Floats]] = [lambda: centre.values, self._whole_start]
+        sources: list[Callable[[], Floats]] = [lambda: centre.values, whole_start]
         for source in sources:
             with contextlib.suppress(*UNSOLVED):
                 fixed = terms.fixing(integer, rounded(simplex, terms, np.resize(source(), len(integer))))
@@ -129,7 +256,7 @@ class Benders:
                 priced, fixed = min(tried, key=lambda pair: pair[0].objective)
                 if self._near(priced.objective, bound, 0.7):
                     return fixed, priced, centre, bound
-        chosen = solve_integers(simplex, terms, replace(self._target, gap=0.3 * self._target.gap))
+        chosen = solve_integers(simplex, terms, replace(self._rule, gap=0.3 * self._rule.gap))
         if tried:
             priced, fixed = min(tried, key=lambda pair: pair[0].objective)
             if priced.objective <= chosen.objective:
@@ -146,7 +273,7 @@ class Benders:
             guess = self._master.solve(fixed)
         centre = self._evaluate(guess, near)
         for _ in range(MOST_ROUNDS):
-            if self._near(centre.cost, bound, 1.0) or self._target.seconds_left <= 0:
+            if self._near(centre.cost, bound, 1.0) or self._rule.seconds_left <= 0:
                 break
             guess = self._guess(fixed, centre.values)
             if self._near(centre.cost, guess.objective, 0.05):
@@ -173,24 +300,27 @@ class Benders:
             simplex, terms = self._subproblems[scenario], self._recourses[scenario].at(guess.values)
             if integers_of is None:
                 return simplex.solve(terms)
-            earlier = integers_of.futures[scenario]
+            earlier = integers_of.answers[scenario]
             with contextlib.suppress(*UNSOLVED):
                 kept = simplex.solve(
                     terms.fixing(simplex.program.integer, rounded(simplex, terms, earlier.values))
                 )
-                if kept.objective - earlier.objective <= FAR_OFF * self._gap_cost:
+                if (
+                    kept.objective - earlier.objective
+                    <= thresholds.SEARCH_SUBPROBLEM_ABOVE_GAPS * self._gap_cost
+                ):
                     return kept
-            roughly = replace(self._target, gap=3 * self._target.gap)
+            roughly = replace(self._rule, gap=3 * self._rule.gap)
             whole = solve_integers(simplex, replace(terms, offset=guess.objective), roughly)
             return replace(whole, objective=whole.objective - guess.objective)
 
-        futures = self._workers.map(solve, range(len(self._recourses)))
+        answers = list(self._workers.each(solve, range(len(self._recourses))))
         relaxed = integers_of is None or not self._subproblems[0].program.integer.any()
-        self._master.cuts.add(futures, proven=relaxed)
-        values = self._tail.with_outside_costs(
-            guess.values, np.array([future.objective for future in futures])
+        self._master.cuts.add(answers, proven=relaxed)
+        values = self._cvar.with_outside_costs(
+            guess.values, np.array([answer.objective for answer in answers])
         )
-        return _Point(values, self._terms.cost_of(values), futures)
+        return _Point(values, self._terms.cost_of(values), answers)
 
     def _near(self, cost: float, bound: float, gaps: float) -> bool:
-        return relative_gap(cost, bound) <= gaps * self._target.gap
+        return relative_gap(cost, bound) <= gaps * self._rule.gap

@@ -1,7 +1,7 @@
 """Independent solves side by side. HiGHS lets go of Python's lock while it runs, so threads are enough."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
@@ -16,13 +16,17 @@ def usable_cores() -> int:
 
 @dataclass(frozen=True)
 class Workers:
+    """A number of threads to work with."""
+
     threads: int
 
-    def map(self, work: Callable[[Job], Answer], jobs: Sequence[Job]) -> list[Answer]:
+    def each(self, work: Callable[[Job], Answer], jobs: Sequence[Job]) -> Iterator[Answer]:
         if self.threads == 1 or len(jobs) < 2:
-            return [work(job) for job in jobs]
+            yield from map(work, jobs)
+            return
         pool = ThreadPoolExecutor(self.threads)
         try:
-            return list(pool.map(work, jobs))
+            yield from pool.map(work, jobs)
         finally:
-            pool.shutdown(cancel_futures=True)
+            # Ctrl-C should not have to wait for a long clearing whose result is no longer wanted.
+            pool.shutdown(wait=False, cancel_futures=True)

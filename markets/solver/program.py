@@ -1,4 +1,4 @@
-"""A mixed-integer linear program, split into what stays from day to day and what changes."""
+"""A mixed-integer linear program, split into what stays from day to day and what changes, and how several join."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ EAGER = -1
 
 
 class InfeasibleError(Exception):
-    """No point meets every limit."""
+    """The finding that no point meets every limit."""
 
 
 class SolverError(Exception):
@@ -33,7 +33,7 @@ class OutOfTimeError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """lower ≤ matrix x ≤ upper."""
+    """The constraints lower ≤ matrix x ≤ upper."""
 
     matrix: Matrix
     lower: Floats
@@ -53,14 +53,14 @@ class Program:
     lazy_group: Indices
     """EAGER, or the group of a row that seldom binds. Of a group, only the most violated row is added."""
     integer: Mask
-    given: Mask
+    parameter: Mask
     """Columns that are data. Their two bounds are equal, and their marginals are prices."""
-    lean: Matrix
+    rounding: Matrix
     """A row for each integer column, which rounds to 1 where its row is positive."""
     tie_cost: Floats
     """Tiny costs that choose among optima of equal cost."""
     tie_shift: Floats
-    """Tiny rises of given columns, which choose among marginals the cost of one unit more."""
+    """Tiny rises of parameters, which choose among marginals the cost of one unit more."""
 
     @property
     def alone(self) -> Mask:
@@ -96,16 +96,18 @@ class Terms:
         pairs = (self.lower, other.lower), (self.upper, other.upper), (self.cost, other.cost)
         return all(np.array_equal(*pair) for pair in pairs)
 
-    def nudged(self, program: Program) -> "Terms":
+    def perturbed(self, program: Program) -> "Terms":
         shift = program.tie_shift
         return Terms(self.lower + shift, self.upper + shift, self.cost + program.tie_cost, self.offset)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """A solver's answer."""
+
     values: Floats
     marginals: Floats
-    """The objective's derivative by each given column, with the integers fixed."""
+    """The objective's derivative by each parameter, with the integers fixed."""
     objective: float
     bound: float
     """Proven: no solution costs less."""
@@ -131,3 +133,65 @@ def join_rows(rows: Sequence[Rows]) -> Rows:
         np.concatenate([part.lower for part in rows]),
         np.concatenate([part.upper for part in rows]),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A link by which parameters of one piece take their values from columns of an earlier piece."""
+
+    piece: int
+    columns: Indices
+    source_piece: int
+    source_columns: Indices
+
+
+class Assembly:
+    """Where each piece's columns stand in the whole. Linked columns are one column."""
+
+    def __init__(self, widths: Sequence[int], links: Sequence[Link]) -> None:
+        self.places: list[Indices] = []
+        self._own = [np.ones(width, dtype=bool) for width in widths]
+        self.width = 0
+        for piece, own in enumerate(self._own):
+            places = np.zeros(len(own), dtype=np.int64)
+            for link in links:
+                if link.piece == piece:
+                    own[link.columns] = False
+                    places[link.columns] = self.places[link.source_piece][link.source_columns]
+            places[own] = self.width + np.arange(own.sum())
+            self.width += int(own.sum())
+            self.places.append(places)
+
+    def program(self, pieces: Sequence[Program]) -> Program:
+        placed = list(zip(pieces, self.places, strict=True))
+        first_groups = np.cumsum([0] + [piece.lazy_group.max(initial=0) + 1 for piece in pieces])
+        groups = [
+            np.where(piece.lazy_group == EAGER, EAGER, piece.lazy_group + first)
+            for piece, first in zip(pieces, first_groups, strict=False)
+        ]
+        return Program(
+            rows=join_rows(
+                [replace(p.rows, matrix=spread(p.rows.matrix, at, self.width)) for p, at in placed]
+            ),
+            lazy_group=np.concatenate(groups),
+            integer=self._gather([piece.integer for piece in pieces]),
+            parameter=self._gather([piece.parameter for piece in pieces]),
+            rounding=Matrix(
+                sparse.vstack([spread(p.rounding, at, self.width) for p, at in placed], format="csr")
+            ),
+            tie_cost=self._gather([piece.tie_cost for piece in pieces]),
+            tie_shift=self._gather([piece.tie_shift for piece in pieces]),
+        )
+
+    def terms(self, pieces: Sequence[Terms], weights: Sequence[float]) -> Terms:
+        costs = np.concatenate([piece.cost * weight for piece, weight in zip(pieces, weights, strict=True)])
+        cost: Floats = np.bincount(np.concatenate(self.places), costs, self.width).astype(float)
+        return Terms(
+            self._gather([piece.lower for piece in pieces]),
+            self._gather([piece.upper for piece in pieces]),
+            cost,
+            sum(piece.offset for piece in pieces),
+        )
+
+    def _gather(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return np.concatenate([array[own] for array, own in zip(arrays, self._own, strict=True)])

@@ -12,8 +12,8 @@ from markets.solver.program import Floats, Matrix, Program, Rows, Terms, spread
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
-    """Last columns for a two-stage program: η, each scenario's excess over it, and each one's outside cost.
+class Cvar:
+    """The last columns of a two-stage program: η, each scenario's excess over it, and each one's outside cost.
 
     The outside cost is the part that a decomposition leaves to a subproblem. Without one it is zero.
     """
@@ -32,10 +32,10 @@ class Tail:
     def terms(self, own: Terms, *, outside: bool) -> Terms:
         """`own` counts each scenario at (1 − weight) × its probability."""
         count, shares = len(self.probabilities), self.probabilities
-        tail, rest = (np.inf if used else 0.0 for used in (self.weight, outside))
+        cvar, rest = (np.inf if used else 0.0 for used in (self.weight, outside))
         return Terms(
-            np.r_[own.lower, -tail, np.zeros(count), np.full(count, -rest)],
-            np.r_[own.upper, tail, np.full(count, tail), np.full(count, rest)],
+            np.r_[own.lower, -cvar, np.zeros(count), np.full(count, -rest)],
+            np.r_[own.upper, cvar, np.full(count, cvar), np.full(count, rest)],
             np.r_[own.cost, self.weight, self.weight * shares / (1 - self.level), (1 - self.weight) * shares],
             own.offset,
         )
@@ -60,13 +60,13 @@ class Tail:
 
 def widened(program: Program, count: int) -> Program:
     """The program with more columns, which stand in none of its rows."""
-    own = np.arange(len(program.given))
+    own = np.arange(len(program.parameter))
     return replace(
         program,
         rows=replace(program.rows, matrix=spread(program.rows.matrix, own, len(own) + count)),
-        lean=spread(program.lean, own, len(own) + count),
+        rounding=spread(program.rounding, own, len(own) + count),
         integer=np.pad(program.integer, (0, count)),
-        given=np.pad(program.given, (0, count)),
+        parameter=np.pad(program.parameter, (0, count)),
         tie_cost=np.pad(program.tie_cost, (0, count)),
         tie_shift=np.pad(program.tie_shift, (0, count)),
     )

@@ -1,9 +1,10 @@
 """A whole case, as the rest of the project sees it."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ from scenarios.case.gas import (
     Valve,
 )
 from scenarios.case.power import Battery, Bus, Farm, Line, Plant, PlantStep, PowerDemandStep, PowerToGasPlant
+from scenarios.case.row import Row
 from scenarios.errors import InputError
 from scenarios.limits import MAX_PERIODS_PER_DAY
 from scenarios.settings import Settings, Timezone
@@ -86,8 +88,7 @@ class Demand:
         return np.take(self.rates, range(first_period, first_period + periods), axis=1, mode="wrap")
 
 
-@dataclass(frozen=True)
-class CostCurve:
+class CostCurve(NamedTuple):
     """A rising cost in steps: the width of each, and its cost for each unit."""
 
     widths: tuple[float, ...]
@@ -96,7 +97,7 @@ class CostCurve:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Both networks and all that stands in them. Each table is sorted by id, so row order never matters."""
+    """A power network, a gas network, and all that stands in them. Each table is sorted by id."""
 
     settings: CaseSettings = field(default_factory=CaseSettings)
     buses: tuple[Bus, ...] = ()
@@ -119,6 +120,13 @@ class Case:
     gas_demand_steps: tuple[GasDemandStep, ...] = ()
     power_demand: Demand = field(default_factory=Demand)
     gas_demand: Demand = field(default_factory=Demand)
+    added_tables: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    """The tables that extensions declare."""
+
+    @property
+    def rows(self) -> dict[str, tuple[Any, ...]]:
+        """The rows of every table of components, by the table's name."""
+        return {name: getattr(self, name) for name in ROW_CLASSES} | dict(self.added_tables)
 
     @property
     def farms(self) -> tuple[tuple[FarmKind, Farm], ...]:
@@ -136,10 +144,9 @@ class Case:
     def in_order(self) -> "Case":
         """The case with each table sorted, and the demands' rows moved with their nodes."""
         changes: dict[str, Any] = {
-            table.name: tuple(sorted(rows, key=lambda row: row.sort_key()))
-            for table in fields(self)
-            if isinstance(rows := getattr(self, table.name), tuple | list)
+            name: tuple(sorted(rows, key=lambda row: row.sort_key())) for name, rows in self.rows.items()
         }
+        changes["added_tables"] = {name: changes.pop(name) for name in self.added_tables}
         for name, table in DEMAND_NODES.items():
             demand, nodes = getattr(self, name), getattr(self, table)
             if not demand.rates.size:
@@ -175,3 +182,9 @@ class Case:
                 for pipe in self.pipes
             ]
         )
+
+
+ROW_CLASSES: dict[str, type[Row]] = {
+    name: get_args(hint)[0] for name, hint in get_type_hints(Case).items() if get_origin(hint) is tuple
+}
+"""The row class of each table that every case has."""

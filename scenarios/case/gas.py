@@ -4,9 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from scenarios.case.row import ColumnFaults, Component, Refers, Row
-
-NodeId = Annotated[str, Refers("gas_nodes")]
+from scenarios.case.row import Branch, ColumnFaults, Component, NodeId, Refers, Row
 
 
 class GasNode(Component):
@@ -21,22 +19,27 @@ class GasNode(Component):
         yield from self._above("pressure_min", "pressure_max")
 
 
-class Branch(Component):
-    """Anything that joins two gas nodes."""
+class GasBranch(Branch):
+    """A component that joins two gas nodes."""
 
     from_node: NodeId = Field(alias="from")
     """The node that a positive flow leaves."""
     to_node: NodeId = Field(alias="to")
     """The node that a positive flow reaches."""
 
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.from_node, self.to_node
+
     def faults(self) -> ColumnFaults:
         if self.from_node == self.to_node:
             yield "to", f'"{self.id}" runs from node "{self.to_node}" to itself.'
 
 
-class Pipe(Branch):
+class Pipe(GasBranch):
     """A pipe, which carries gas either way and stores it."""
 
+    kind = "pipe"
     flow_constant: PositiveFloat
     """K in Weymouth's law, flow = K √(p_from² − p_to²)."""
     linepack_constant: NonNegativeFloat = 0.0
@@ -50,9 +53,10 @@ class Pipe(Branch):
             yield "opening_linepack", f'pipe "{self.id}" has no linepack_constant, so it can hold no gas.'
 
 
-class Compressor(Branch):
+class Compressor(GasBranch):
     """A one-way compressor. It holds no gas and has no flow law."""
 
+    kind = "compressor"
     max_ratio: PositiveFloat
     """The greatest outlet pressure, as a multiple of the inlet's."""
     min_ratio: NonNegativeFloat = 0.0
@@ -66,14 +70,19 @@ class Compressor(Branch):
     bypass: bool = False
     """Whether gas may instead pass it either way, at equal pressures and with no fuel."""
 
+    @property
+    def directions(self) -> tuple[tuple[str, str], ...]:
+        return super().directions[: 1 + self.bypass]
+
     def faults(self) -> ColumnFaults:
         yield from super().faults()
         yield from self._above("min_ratio", "max_ratio")
 
 
-class Regulator(Branch):
+class Regulator(GasBranch):
     """A one-way valve that lowers the pressure."""
 
+    kind = "regulator"
     max_ratio: Annotated[float, Field(gt=0, le=1)] = 1.0
     """The greatest outlet pressure, as a share of the inlet's."""
     min_ratio: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -81,23 +90,33 @@ class Regulator(Branch):
     flow_max: NonNegativeFloat | None = None
     """Its largest flow. Empty: no limit."""
 
+    @property
+    def directions(self) -> tuple[tuple[str, str], ...]:
+        return (self.ends,)
+
     def faults(self) -> ColumnFaults:
         yield from super().faults()
         yield from self._above("min_ratio", "max_ratio")
 
 
-class Valve(Branch):
+class Valve(GasBranch):
     """A valve or a short pipe. Open, it passes gas either way at equal pressures; closed, it passes none."""
 
+    kind = "valve"
     open: bool | None = None
     """Its position. Empty: the operator sets it, period by period."""
     flow_max: NonNegativeFloat | None = None
     """Its largest flow either way. Empty: no limit."""
 
+    @property
+    def directions(self) -> tuple[tuple[str, str], ...]:
+        return () if self.open is False else super().directions
+
 
 class GasProducer(Component):
     """A source of gas."""
 
+    kind = "producer"
     node: NodeId
     """Where it feeds in."""
     capacity: NonNegativeFloat
@@ -108,6 +127,10 @@ class GasProducer(Component):
     """How far it can rise in balancing. Empty: its capacity."""
     reserve_down: NonNegativeFloat | None = None
     """How far it can fall in balancing. Empty: its capacity."""
+
+    @property
+    def largest_supply(self) -> float:
+        return self.capacity
 
 
 class ProducerStep(Row):

@@ -4,9 +4,8 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from scenarios.case.row import ColumnFaults, Component, Refers, Row
+from scenarios.case.row import Branch, BusId, ColumnFaults, Component, Refers, Row
 
-BusId = Annotated[str, Refers("buses")]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 # Below this, a susceptance swamps the others in double precision.
@@ -17,13 +16,27 @@ class Bus(Component):
     """A node of the power network."""
 
 
-class Line(Component):
-    """A line or a transformer, under DC power flow."""
+class PowerBranch(Branch):
+    """A component that joins two buses."""
 
     from_bus: BusId = Field(alias="from")
     """The bus that a positive flow leaves."""
     to_bus: BusId = Field(alias="to")
     """The bus that a positive flow reaches."""
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.from_bus, self.to_bus
+
+    def faults(self) -> ColumnFaults:
+        if self.from_bus == self.to_bus:
+            yield "to", f'{self.noun()} "{self.id}" runs from bus "{self.to_bus}" to itself.'
+
+
+class Line(PowerBranch):
+    """A line or a transformer, under DC power flow."""
+
+    kind = "line"
     reactance: float
     """Per unit on `base_mva`. It may be negative, but not zero."""
     capacity_mw: NonNegativeFloat | None = None
@@ -32,8 +45,7 @@ class Line(Component):
     """The shift of a phase-shifting transformer. A positive one lowers the flow."""
 
     def faults(self) -> ColumnFaults:
-        if self.from_bus == self.to_bus:
-            yield "to", f'line "{self.id}" runs from bus "{self.to_bus}" to itself.'
+        yield from super().faults()
         if abs(self.reactance) < LEAST_REACTANCE:
             yield "reactance", f'line "{self.id}" has no reactance. Give it a small one, or merge its buses.'
 
@@ -41,6 +53,7 @@ class Line(Component):
 class Plant(Component):
     """A thermal plant, or a gas-fired one (GFPP) if it has a gas node."""
 
+    kind = "plant"
     bus: BusId
     """Where it feeds in."""
     capacity_mw: NonNegativeFloat
@@ -89,6 +102,10 @@ class Plant(Component):
     """For a dual-fuel GFPP: the cost of the fuel that it can burn in place of gas, for each MWh. Empty: gas only."""
     backup_co2_per_mwh: NonNegativeFloat | None = None
     """Tonnes of CO₂ for each MWh made on the backup fuel. Empty: as on gas."""
+
+    @property
+    def largest_supply(self) -> float:
+        return self.capacity_mw
 
     @property
     def is_gfpp(self) -> bool:
@@ -143,6 +160,10 @@ class Farm(Component):
     """Where it feeds in."""
     capacity_mw: NonNegativeFloat
     """Its installed capacity."""
+
+    @property
+    def largest_supply(self) -> float:
+        return self.capacity_mw
 
 
 class Battery(Component):

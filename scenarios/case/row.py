@@ -1,9 +1,10 @@
-"""What the rows of all tables share."""
+"""What the rows of all tables share, and their columns."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Annotated, Any, ClassVar, get_args, get_type_hints
 
 from pydantic import BaseModel, ConfigDict
 
@@ -15,9 +16,13 @@ ColumnFaults = Iterator[tuple[str, str]]
 
 @dataclass(frozen=True)
 class Refers:
-    """Marks a column whose values are ids of another table."""
+    """The mark of a column whose values are ids of another table."""
 
     table: str
+
+
+BusId = Annotated[str, Refers("buses")]
+NodeId = Annotated[str, Refers("gas_nodes")]
 
 
 class Row(BaseModel):
@@ -26,6 +31,11 @@ class Row(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, use_attribute_docstrings=True
     )
+
+    table: ClassVar[str]
+    """For an extension's rows: the name of their table."""
+    kind: ClassVar[str] = ""
+    """What `[[shocks]]` call one. Empty: it cannot fail."""
 
     @classmethod
     def noun(cls) -> str:
@@ -54,3 +64,48 @@ class Component(Row):
 
     def sort_key(self) -> tuple[Any, ...]:
         return natural_key(self.id)
+
+    @property
+    def largest_supply(self) -> float:
+        """The highest rate that it can feed in at its `bus` or `node`, for the checks of supply against demand."""
+        return 0.0
+
+
+class Branch(Component):
+    """A component that joins two nodes of one network."""
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """The nodes that a positive flow leaves and reaches."""
+        raise NotImplementedError
+
+    @property
+    def directions(self) -> tuple[tuple[str, str], ...]:
+        """The ways in which it is built to carry."""
+        return self.ends, self.ends[::-1]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table."""
+
+    name: str
+    field: str
+    kind: type
+    required: bool
+    refers_to: str | None
+
+
+@cache
+def columns(row_class: type[Row]) -> tuple[Column, ...]:
+    hints = get_type_hints(row_class)
+    return tuple(
+        Column(
+            name=info.alias or field,
+            field=field,
+            kind=(get_args(hints[field]) or (hints[field],))[0],
+            required=info.is_required(),
+            refers_to=next((mark.table for mark in info.metadata if isinstance(mark, Refers)), None),
+        )
+        for field, info in row_class.model_fields.items()
+    )

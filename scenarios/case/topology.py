@@ -5,15 +5,15 @@ from __future__ import annotations
 import networkx as nx
 
 from scenarios.case.case import Case
-from scenarios.case.gas import Branch
+from scenarios.case.gas import GasBranch
+from scenarios.case.power import PowerBranch
 
 
 def power_graph(case: Case) -> nx.MultiGraph[str]:
-    """The buses, with an edge for each line."""
+    """The buses, with an edge for each branch."""
     graph: nx.MultiGraph[str] = nx.MultiGraph()
     graph.add_nodes_from(bus.id for bus in case.buses)
-    for line in case.lines:
-        graph.add_edge(line.from_bus, line.to_bus, key=("lines", line.id), component=line)
+    _add_edges(graph, case, PowerBranch)
     return graph
 
 
@@ -21,19 +21,12 @@ def gas_graph(case: Case) -> nx.MultiDiGraph[str]:
     """The gas nodes, with an edge for each way that a branch is built to pass gas, whatever the pressures."""
     graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
     graph.add_nodes_from(node.id for node in case.gas_nodes)
-
-    def add(table: str, branch: Branch, *, both_ways: bool) -> None:
-        graph.add_edge(branch.from_node, branch.to_node, key=(table, branch.id), component=branch)
-        if both_ways:
-            graph.add_edge(branch.to_node, branch.from_node, key=(table, branch.id), component=branch)
-
-    for pipe in case.pipes:
-        add("pipes", pipe, both_ways=True)
-    for compressor in case.compressors:
-        add("compressors", compressor, both_ways=compressor.bypass)
-    for regulator in case.regulators:
-        add("regulators", regulator, both_ways=False)
-    for valve in case.valves:
-        if valve.open is not False:
-            add("valves", valve, both_ways=True)
+    _add_edges(graph, case, GasBranch)
     return graph
+
+
+def _add_edges(graph: nx.MultiGraph[str], case: Case, base: type[PowerBranch | GasBranch]) -> None:
+    for table, rows in case.rows.items():
+        for row in rows:
+            for start, end in row.directions if isinstance(row, base) else ():
+                graph.add_edge(start, end, key=(table, row.id), component=row)

@@ -8,14 +8,13 @@ from pathlib import Path
 import tomli_w
 
 from scenarios.case.case import DEMAND_NODES, Case, Demand
-from scenarios.case.row import Row
-from scenarios.case.schema import ROW_CLASSES, columns
+from scenarios.case.row import Row, columns
 
 
 def write_case(case: Case, folder: str | Path) -> None:
     """Write `case.toml` and the tables. An earlier case's tables in the folder are replaced or removed."""
     case, folder = case.in_order(), Path(folder)
-    tables = {name: _component_rows(getattr(case, name)) for name in ROW_CLASSES}
+    tables = {name: _component_rows(rows) for name, rows in case.rows.items()}
     for name, nodes in DEMAND_NODES.items():
         ids = [node.id for node in getattr(case, nodes)]
         tables[name] = _demand_rows(getattr(case, name), ids, case.settings.period_hours)

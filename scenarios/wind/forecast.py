@@ -1,9 +1,12 @@
-"""What is known of a day's wind before it, and what then arrives. All values are shares of capacity."""
+"""What is known of a day's wind before it, as shares of capacity, and how its scenarios are reduced."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from scenarios.case.case import Floats
 
@@ -30,7 +33,7 @@ def repeated(day: Floats, periods: int) -> Floats:
 
 
 class WindSource(Protocol):
-    """Wind and sun at `Case.farms`, for days counted from 1. No answer depends on what was asked before."""
+    """A source of wind and sun at `Case.farms`, by day from 1. No answer depends on what was asked before."""
 
     def check_days(self, days: int) -> None:
         """Refuse a run that is longer than the data, before it starts."""
@@ -40,3 +43,35 @@ class WindSource(Protocol):
 
     def realised(self, day: int) -> Floats:
         """The wind that arrives: farms × the day's periods."""
+
+
+def reduce_scenarios(forecast: Forecast, keep: int, weights: ArrayLike) -> Forecast:
+    """Fast forward selection. Each dropped scenario's probability goes to the nearest that is kept.
+
+    The distance is Euclidean over farms and periods, each farm scaled by its weight: its capacity.
+    The expected wind stays that of the whole forecast.
+    """
+    count = len(forecast.scenarios)
+    if keep >= count:
+        return forecast
+    points = (forecast.scenarios * np.asarray(weights, dtype=float)[:, None]).reshape(count, -1)
+    distances = cdist(points, points)
+    to_kept = np.full(count, np.inf)
+    kept: list[int] = []
+    for _ in range(keep):
+        loss = forecast.probabilities @ np.minimum(distances, to_kept[:, None])
+        loss[kept] = np.inf
+        kept.append(int(loss.argmin()))
+        to_kept = np.minimum(to_kept, distances[:, kept[-1]])
+    kept.sort()
+    heir = distances[:, kept].argmin(axis=1)
+    # Twins that are both kept each keep their own probability: a scenario with none would have no prices.
+    heir[kept] = np.arange(keep)
+    probabilities = np.bincount(heir, weights=forecast.probabilities).astype(float)
+    return Forecast(forecast.expected, forecast.scenarios[kept], probabilities)
+
+
+def stream(seed: int, *name: str | int) -> np.random.Generator:
+    """The same stream for the same seed and name, on any machine and in any process."""
+    digest = hashlib.sha256("\0".join(map(str, (seed, *name))).encode()).digest()
+    return np.random.Generator(np.random.PCG64(int.from_bytes(digest[:16])))

@@ -12,9 +12,8 @@ from scenarios.files.names import fold
 from scenarios.files.numbers import looks_numeric
 from scenarios.files.tables import NOTE_COLUMNS, Table, read_sheet
 from scenarios.resampling import period_means, whole_periods
-from scenarios.wind.forecast import Forecast, equally_likely, repeated
+from scenarios.wind.forecast import Forecast, equally_likely, repeated, stream
 from scenarios.wind.settings import WindSettings
-from scenarios.wind.streams import stream
 
 HOUR_COLUMNS = {"hour", "hours", "h", "t", "period", "time", "index"}
 

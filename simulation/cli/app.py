@@ -11,16 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from simulation.cli.commands.check import check
-from simulation.cli.commands.explore import explore
-from simulation.cli.commands.export import export
-from simulation.cli.commands.importing import import_files
-from simulation.cli.commands.new import new
-from simulation.cli.commands.report import report
-from simulation.cli.commands.reproduce import reproduce
-from simulation.cli.commands.run import run
-from simulation.cli.commands.sweep import sweep
-from simulation.cli.commands.tune import tune
+from simulation.cli.files import check, export, import_files, new, report
+from simulation.cli.studies import explore, reproduce, run, sweep, tune
 from simulation.cli.terminal import showing_warnings, tell
 from simulation.exiting import allow_abrupt_exit
 

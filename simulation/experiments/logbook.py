@@ -1,18 +1,23 @@
-"""Does numbered runs, each only once, however often the experiment is killed and resumed."""
+"""Does numbered runs on the workers asked for, each only once, however often the experiment is killed and resumed."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 
 import numpy as np
 
+from markets.solver.parallel import usable_cores
 from scenarios import InputError
 from simulation.experiments.workers.job import Job, Row, Workers, failed
+from simulation.experiments.workers.local import LocalWorkers
+from simulation.extras import require
 from simulation.runner import Progress
 from simulation.store.journal import Journal
+from simulation.study.inputs import StudyInputs
 from simulation.study.settings import Study
 
 
 class Logbook:
-    """The runs' rows stay in the journal. Memory holds only where each one starts."""
+    """The record of an experiment's runs. Their rows stay in the journal. Memory holds only where each starts."""
 
     def __init__(self, journal: Journal, runs: int, workers: Workers, progress: Progress | None) -> None:
         self._journal = journal
@@ -47,3 +52,20 @@ class Logbook:
         self._starts[number] = self._journal.append({"run": number, "rows": rows})
         self._done += 1
         self._progress(self._done, len(self._starts))
+
+
+@contextmanager
+def open_workers(count: int | None, scheduler: str | None, inputs: StudyInputs) -> Iterator[Workers]:
+    if count is not None and scheduler is not None:
+        raise InputError("--workers is for local processes, and --scheduler for a cluster. Choose one.")
+    if count is not None and count < 1:
+        raise InputError(f"--workers is {count}, and must be at least 1.")
+    if scheduler is None:
+        with closing(LocalWorkers(count or usable_cores(), inputs.portable())) as local:
+            yield local
+        return
+    require("distributed", "--scheduler")
+    from simulation.experiments.workers.cluster import ClusterWorkers
+
+    with closing(ClusterWorkers(scheduler, inputs.portable())) as cluster:
+        yield cluster

@@ -4,13 +4,14 @@ from threading import Lock
 from typing import Any
 
 from agents.designs import DESIGNS
-from agents.strategies.registry import strategy_of
+from agents.strategies.registry import GAS_TRADERS, strategy_of
 from markets import SolverError
 from scenarios import Case, InputError
-from simulation.day import DayRecord
 from simulation.model import MarketModel
-from simulation.records.tally import Tally
+from simulation.records.daily import Tally
+from simulation.report.charts.shapes import Legend
 from simulation.report.days import Days
+from simulation.store.days import DayRecord
 from simulation.study.loading import variant
 from simulation.study.settings import Study
 
@@ -19,6 +20,8 @@ _stepping = Lock()
 
 
 class ExploredModel(MarketModel):
+    """The model behind the page, which keeps the records of its days."""
+
     def __init__(
         self,
         study: Study,
@@ -61,12 +64,21 @@ class ExploredModel(MarketModel):
             (self.design,),
             len(records),
             lambda name: (r.tables[name] for r in records),
+            Legend(
+                {kind: (own.label, own.colour) for kind, own in self.components.kinds.items()},
+                {self.design: ""},
+            ),
         )
 
 
 def controls(study: Study, case: Case) -> dict[str, Any]:
     """Mesa's description of the model's parameters. There is a slider only for what the case has."""
-    design = {"type": "Select", "label": "Design", "value": study.designs[0], "values": list(DESIGNS)}
+    design = {
+        "type": "Select",
+        "label": "Design",
+        "value": study.designs[0],
+        "values": list(dict.fromkeys([*DESIGNS, *study.designs])),
+    }
     parameters: dict[str, Any] = {"study": study, "case": case, "design": design}
     if (error := _price_error(study, case)) is not None:
         parameters["price_error"] = _slider("Gas price error", error, min(-0.5, error), max(0.5, error), 0.01)
@@ -87,7 +99,7 @@ def _slider(label: str, value: float, least: float, most: float, step: float) ->
 def _price_error(study: Study, case: Case) -> float | None:
     if not any(plant.is_gfpp for plant in case.plants):
         return None
-    return getattr(strategy_of("gfpp", study.agents.gfpp), "price_error", None)
+    return getattr(strategy_of("gfpp", GAS_TRADERS, study.agents.of("gfpp")), "price_error", None)
 
 
 def _capacity(study: Study, case: Case) -> float | None:

@@ -14,12 +14,10 @@ from mesa.visualization.utils import update_counter
 
 from scenarios import Case
 from simulation.explore.model import ExploredModel, controls, opening_model
-from simulation.report.charts import gfpps, operation
+from simulation.report.charts import runs
 from simulation.report.charts.networks import networks
-from simulation.report.charts.palette import kind_name
 from simulation.report.days import BALANCING, Days
-from simulation.report.drawing.charts import draw
-from simulation.report.drawing.networks import draw_networks
+from simulation.report.drawing import draw, draw_networks
 from simulation.report.measures import money, number
 from simulation.study.settings import Study
 
@@ -30,12 +28,7 @@ STYLE = """
 .explored th, .explored td { padding: 0.15rem 0.7rem; border-bottom: 1px solid #8884; text-align: right; }
 .explored tr > :nth-child(-n + 2) { text-align: left; }
 """
-CHARTS = {
-    "Agents": gfpps.beliefs,
-    "Dispatch": operation.dispatch,
-    "Prices": operation.prices,
-    "Storage": operation.storage,
-}
+CHARTS = {"Agents": runs.beliefs, "Dispatch": runs.dispatch, "Prices": runs.prices, "Storage": runs.storage}
 
 # Matplotlib's style is global while a figure is made, and each browser tab has a thread.
 _drawing = Lock()
@@ -108,7 +101,7 @@ def _accounts(days: Days) -> None:
     rows = [_row("th", header)]
     for row in today.to_pylist():
         amounts = row["revenue"], row["cost"], row["profit"], so_far[row["kind"], row["account"]][0]
-        cells = row["account"], kind_name(row["kind"]), *(number(amount, 0) for amount in amounts)
+        cells = row["account"], days.legend.kind_name(row["kind"]), *(number(amount, 0) for amount in amounts)
         rows.append(_row("td", cells))
     # One piece of HTML, because a widget for each cell is slow.
     solara.HTML("table", unsafe_innerHTML="".join(rows))

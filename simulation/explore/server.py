@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from scenarios import InputError, load_case
+from scenarios import InputError
 from simulation.explore.model import opening_model
 from simulation.extras import require
+from simulation.study.inputs import read_inputs
 from simulation.study.settings import Study
-from simulation.study.strategies import import_strategies
 
 LOOPBACK = "127.0.0.1"
 # Solara reads these as it is imported. Left alone, it reports its use to its makers.
@@ -30,8 +30,7 @@ def serve(study: Study, port: int, ready: Callable[[str], None]) -> None:
     """Serve until Ctrl-C. `ready` is given the page's address. Port 0 is any free one."""
     for library in ("solara", "altair"):
         require(library, "explore")
-    import_strategies(study)
-    case = load_case(study.case)
+    case = read_inputs([study]).case_of(study)
     # A fault in the study belongs in the terminal, and not in a browser.
     opening_model(study, case)
     try:

@@ -1,37 +1,97 @@
-"""The day's own figures: a row of the `costs` table."""
+"""A day's own figures, which are a row of the table `costs`, and a run's days summed up."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from agents.accounts import Accounts
-from agents.results import Day, Stage
-from agents.trading import Trading
-from markets.outcomes import Outcome, Proof
-from simulation.records.physics import physics_figures
+from agents.day import Day
+from agents.participants.participant import Participant
+from agents.settings import Rules
+from markets.blocks.pipes import pipe_errors
+from markets.outcomes import Outcome, Schedule
+from markets.solver.nonlinear import HELD
+
+# As a share of a node's greatest pressure. Less than this is the solver's tolerance.
+NEGLIGIBLE = 1e-6
 
 
-def proofs_of(day: Day) -> list[tuple[int | None, Proof]]:
-    """Each clearing's, with the position of its ending. None: day ahead."""
-    later = [(k, proof) for k, ending in enumerate(day.endings) for proof in ending.stage.proofs]
-    return [*((None, proof) for proof in day.schedule.proofs), *later]
+class Violation(NamedTuple):
+    """A pressure limit that a schedule passes."""
+
+    node: str
+    limit: str
+    stated: float
+    reached: float
+    excess: float
 
 
-def daily_figures(day: Day, accounts: Accounts, trading: Trading) -> dict[str, float]:
-    def expected(figure: Callable[[Stage], float]) -> float:
-        return float(day.expected(lambda ending: figure(ending.stage)))
+def stages_of(day: Day) -> list[Schedule]:
+    return [day.schedule, *(realisation.final for realisation in day.realisations)]
 
-    def emissions(stage: Stage) -> float:
-        return sum(plant.emissions(day, stage.power) for plant in trading.electricity.plants)
+
+def is_exact(day: Day) -> bool:
+    return day.schedule.gas_book.network.flow == "exact"
+
+
+def pressure_violations(stage: Schedule) -> Iterator[Violation]:
+    """Over all periods that were cleared, since a limit is relaxed for all of them at once."""
+    for node, pressures in zip(stage.gas_book.network.nodes, stage.gas["nodes.pressure"], strict=True):
+        least, greatest = float(pressures.min()), float(pressures.max())
+        for violation in (
+            Violation(node.id, "pressure_min", node.pressure_min, least, node.pressure_min - least),
+            Violation(node.id, "pressure_max", node.pressure_max, greatest, greatest - node.pressure_max),
+        ):
+            if violation.excess > NEGLIGIBLE * node.pressure_max:
+                yield violation
+
+
+def worst_violations(day: Day) -> list[Violation]:
+    """Each limit once, the largest violation first."""
+    violations = sorted(
+        (violation for stage in stages_of(day) for violation in pressure_violations(stage)),
+        key=lambda g: -g.excess,
+    )
+    worst: dict[tuple[str, str], Violation] = {}
+    for violation in violations:
+        worst.setdefault((violation.node, violation.limit), violation)
+    return list(worst.values())
+
+
+def physics_figures(day: Day) -> dict[str, float]:
+    errors = [float(pipe_errors(stage.gas)[:, : day.periods].max(initial=0)) for stage in stages_of(day)]
+    return {
+        "weymouth_error": max(errors),
+        "flows_unconverged": sum(error > HELD for error in errors) if is_exact(day) else 0,
+        "pressure_give": max((violation.excess for violation in worst_violations(day)), default=0.0),
+        "schedule_objective": day.schedule.gas.clearing.objective,
+        "schedule_bound": day.schedule.gas.clearing.bound,
+    }
+
+
+def daily_figures(
+    day: Day, accounts: Accounts, participants: Sequence[Participant[Any]], rules: Rules
+) -> dict[str, float]:
+    def expected(figure: Callable[[Schedule], float]) -> float:
+        return float(day.expected(lambda realisation: figure(realisation.final)))
+
+    def emissions(stage: Schedule) -> float:
+        return sum(agent.emissions(day, stage.of(agent.good)) for agent in participants)
 
     def total(outcome: Outcome, name: str) -> float:
         return day.total(outcome[name]) if name in outcome else 0.0
 
-    def limits_missed(stage: Stage) -> float:
+    def limits_missed(stage: Schedule) -> float:
         overshoot = stage.power["ramps.overshoot"].sum() if "ramps.overshoot" in stage.power else 0.0
         return total(stage.power, "commitment.shortfall") + float(overshoot) * day.period_hours
 
-    balancing = float(accounts.balancing_costs @ [ending.probability for ending in day.endings])
+    balancing = float(
+        accounts.balancing_costs @ [realisation.probability for realisation in day.realisations]
+    )
     return {
         "day_ahead_cost": accounts.day_ahead_cost,
         "balancing_cost": balancing,
@@ -39,24 +99,24 @@ def daily_figures(day: Day, accounts: Accounts, trading: Trading) -> dict[str, f
         "gfpp_share_percent": _gfpp_share_percent(day),
         "power_shed_mwh": expected(lambda stage: day.total(stage.power["demand.shed"])),
         "gas_shed": expected(lambda stage: day.total(stage.gas["demand.shed"])),
-        "unserved_fuel": float(day.expected(lambda ending: day.total(ending.refused))),
+        "unserved_fuel": float(day.expected(lambda realisation: day.total(realisation.refused))),
         "co2_tonnes": expected(emissions),
         "closing_linepack": expected(
             lambda stage: float(stage.gas["pipes.linepack"][:, day.periods - 1].sum())
         ),
         "linepack_missed": expected(_linepack_missed),
         "held_back_missed": min(
-            float(day.schedule.gas["pipes.short"]), trading.rules.coordination.linepack_held_back
+            float(day.schedule.gas["pipes.short"]), rules.coordination.linepack_held_back
         ),
         "storage_missed": expected(lambda stage: _storage_missed(stage.power) + _storage_missed(stage.gas)),
         "power_dumped_mwh": expected(lambda stage: total(stage.power, "dumping.rate")),
         "gas_dumped": expected(lambda stage: total(stage.gas, "dumping.rate")),
         "plant_limits_missed_mwh": max(limits_missed(day.schedule), expected(limits_missed)),
         "reserve_shortage_mwh": total(day.schedule.power, "reserves.shortage"),
-        "fuel_rounds": max(ending.fuel_rounds for ending in day.endings),
-        "fuel_loops_unsettled": sum(not ending.settled for ending in day.endings),
-        "gap": max(proof.gap for _, proof in proofs_of(day)),
-        "time_limits_hit": sum(proof.timed_out for _, proof in proofs_of(day)),
+        "fuel_rounds": max(realisation.fuel_rounds for realisation in day.realisations),
+        "fuel_loops_unsettled": sum(not realisation.settled for realisation in day.realisations),
+        "gap": max(clearing.gap for _, clearing in day.all_clearings),
+        "time_limits_hit": sum(clearing.timed_out for _, clearing in day.all_clearings),
         **physics_figures(day),
     }
 
@@ -71,7 +131,7 @@ def _gfpp_share_percent(day: Day) -> float:
     return 100 * float(np.divide(output["gfpp"], total, out=np.zeros_like(total), where=total > 1e-9).mean())
 
 
-def _linepack_missed(stage: Stage) -> float:
+def _linepack_missed(stage: Schedule) -> float:
     """Only where the closing rule penalises it."""
     rule, penalty = stage.gas_book.closing, stage.gas_book.miss_penalty
     short, over = float(stage.gas["pipes.short"]), float(stage.gas["pipes.over"])
@@ -80,3 +140,55 @@ def _linepack_missed(stage: Stage) -> float:
 
 def _storage_missed(outcome: Outcome) -> float:
     return float(outcome["storage.short"].sum() + outcome["storage.over"].sum())
+
+
+WORST = ("gap", "weymouth_error", "pressure_give", "fuel_rounds")
+MEAN = ("gfpp_share_percent",)
+LAST = ("closing_linepack",)
+
+
+def summarise(costs: pd.DataFrame) -> dict[str, float]:
+    """From one design's rows of the `costs` table. A figure is summed unless it is listed above."""
+    figures = costs.sort_values("day").drop(columns=["design", "day"]).dropna(axis="columns", how="all")
+    rules = dict.fromkeys(WORST, "max") | dict.fromkeys(MEAN, "mean")
+    return {
+        str(name): float(days.iloc[-1] if name in LAST else days.agg(rules.get(str(name), "sum")))
+        for name, days in figures.items()
+    }
+
+
+@dataclass
+class Tally:
+    """How many days are done, and what they warned of: once for each design and topic."""
+
+    days: int = 0
+    _first: dict[tuple[str, str], str] = field(default_factory=dict)
+    _repeats: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    def add_day(self, warnings: Mapping[str, Mapping[str, str]]) -> list[str]:
+        """Count a day, given its warnings by design and topic. Returns those that are new."""
+        self.days += 1
+        new = []
+        for design, topics in warnings.items():
+            for topic, text in topics.items():
+                if (design, topic) in self._first:
+                    self._repeats[design, topic] += 1
+                else:
+                    new.append(self._first.setdefault((design, topic), f"{design}: {text}"))
+        return new
+
+    def warnings(self) -> list[str]:
+        return [
+            line
+            + (f" Likewise on {more} later day{'s' * (more > 1)}." if (more := self._repeats[key]) else "")
+            for key, line in self._first.items()
+        ]
+
+    def summary(self, costs: pd.DataFrame, tables: Iterable[str]) -> dict[str, Any]:
+        designs = costs.groupby("design", sort=False) if self.days else ()
+        return {
+            "days": self.days,
+            "designs": {design: summarise(rows.reset_index(drop=True)) for design, rows in designs},
+            "warnings": self.warnings(),
+            "tables": list(tables),
+        }

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from scenarios import Case, InputError
 from scenarios.case.case import Floats
+from simulation.report.charts.shapes import Legend
 from simulation.results import Results
 from simulation.study.settings import Study
 
@@ -46,12 +47,15 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Days:
+    """A run's finished days, as the figures read them."""
+
     case: Case
     study: Study
     designs: tuple[str, ...]
     count: int
     pieces: Callable[[str], Iterable[pa.Table]]
     """Given a table's name, its rows, some at a time."""
+    legend: Legend
 
     @cached_property
     def clock(self) -> Clock:
@@ -143,7 +147,14 @@ def days_of(results: Results) -> Days:
     if not results.summary["days"]:
         raise InputError(f"{results.folder}: no day is finished, so there is nothing to draw.")
     designs = tuple(results.summary["designs"])
-    return Days(results.case, results.study, designs, results.summary["days"], results.pieces)
+
+    def pieces(name: str) -> Iterable[pa.Table]:
+        """An earlier release wrote fewer tables."""
+        return results.pieces(name) if name in results.summary["tables"] else ()
+
+    return Days(
+        results.case, results.study, designs, results.summary["days"], pieces, Legend.of(results.summary)
+    )
 
 
 def _index(column: pa.ChunkedArray, names: Sequence[str]) -> Any:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from scenarios import InputError
 from simulation.results import Results
-from simulation.store.documents import replacing
 from simulation.store.folder import REPORT
+from simulation.store.journal import replacing
 
 IN_PLACE_OF_A_REPORT = {
     "tune": "Run its best.toml, and that run will have one.",
@@ -18,9 +18,8 @@ logger = logging.getLogger(__name__)
 
 def write_report(results: Results) -> Path:
     """Write the page of a run or a sweep into its folder, and return its path."""
+    from simulation.report.page.pages import run_page, sweep_page
     from simulation.report.page.rendering import rendered
-    from simulation.report.page.run_page import run_page
-    from simulation.report.page.sweep_page import sweep_page
 
     pages = {"run": run_page, "sweep": sweep_page}
     if (kind := results.summary["kind"]) not in pages:

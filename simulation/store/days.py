@@ -1,10 +1,12 @@
-"""A run's days: one journal entry for each while it runs, then one Parquet file for each table."""
+"""A run's days: what the model hands over, kept in a journal while it runs and then in Parquet files."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +14,28 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from scenarios.errors import InputError
-from simulation.day import Checkpoint, DayRecord
-from simulation.store.documents import STORE_FORMAT, check_format
 from simulation.store.folder import JOURNAL, Folder
-from simulation.store.journal import Entry, Journal
+from simulation.store.journal import STORE_FORMAT, Entry, Journal, check_format
+
+
+@dataclass(frozen=True, eq=False)
+class DayRecord:
+    """One design's results for one day. A table has the same columns on every day, and may have no rows."""
+
+    tables: dict[str, pa.Table]
+    warnings: dict[str, str]
+    """Plain lines on what a user must know before trusting the day, by topic."""
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """All that one design carries to its next day."""
+
+    state: dict[str, Any]
+    """Only what JSON can hold."""
+    arrays: dict[str, np.ndarray]
+    """Whole numbers: the solvers' warm starts."""
+
 
 FORMAT_KEY = b"sparkspread_format"
 # Bounds what is held in memory while the files are written and read, however long the run.

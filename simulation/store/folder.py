@@ -1,7 +1,9 @@
 """A folder of results. It has one writer, and a manifest of its study and of the files that are its own."""
 
+import csv
+import json
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import datetime
 from importlib.metadata import version
@@ -10,12 +12,13 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+import pandas as pd
 from filelock import FileLock, Timeout
 
 from scenarios.errors import InputError
-from simulation.store.documents import draft_of, read_document, replacing, write_document
-from simulation.store.journal import Journal
-from simulation.study.inputs import Inputs, case_files
+from simulation.store.journal import Journal, draft_of, read_document, replacing, write_document
+from simulation.study.inputs import StudyInputs, case_files
+from simulation.study.keys import flattened
 from simulation.study.settings import Study
 
 MANIFEST = "manifest.json"
@@ -53,12 +56,14 @@ class Folder:
 
     def finish(self, summary: dict[str, Any]) -> None:
         """Write the summary, which marks the results as whole."""
+        summary = summary | {"warnings": [*summary["warnings"], *self._manifest.get("resumed_with", ())]}
         write_document(self.path / SUMMARY, {**heading(self._manifest, finished=True), **summary})
 
 
 def heading(manifest: dict[str, Any], finished: bool) -> dict[str, Any]:
     """The keys with which every summary opens."""
-    return {key: manifest[key] for key in ("kind", "study", "versions")} | {"finished": finished}
+    keys = (key for key in ("kind", "study", "versions", "legend") if key in manifest)
+    return {key: manifest[key] for key in keys} | {"finished": finished}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -67,7 +72,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 @contextmanager
 def open_folder(
-    out: str | Path | None, kind: str, study: Study, inputs: Inputs, *, resume: bool, force: bool
+    out: str | Path | None, kind: str, study: Study, inputs: StudyInputs, *, resume: bool, force: bool
 ) -> Iterator[Folder]:
     """Lock a folder, and start results in it, go on with them, or replace them."""
     if resume and force:
@@ -78,6 +83,7 @@ def open_folder(
         "kind": kind,
         "study": study.model_dump(mode="json"),
         "versions": {"python": python_version()} | {name: version(name) for name in LIBRARIES},
+        "legend": inputs.legend,
         "fingerprint": inputs.fingerprint(study, None if kind == "run" else kind),
         "files": [SUMMARY, JOURNAL, REPORT, "case", *NAMES_OF_KIND[kind]],
     }
@@ -85,7 +91,7 @@ def open_folder(
         earlier = read_manifest(path) if (path / MANIFEST).exists() else {"fingerprint": None, "files": []}
         if earlier["fingerprint"] and resume:
             _refuse_changes(path, earlier, manifest)
-            manifest = earlier
+            manifest = earlier | {"resumed_with": _other_versions(earlier, manifest)}
         elif earlier["fingerprint"] and not force:
             raise InputError(
                 f"{path}: this folder holds earlier results. "
@@ -139,7 +145,13 @@ def _new_folder() -> Path:
 def _refuse_changes(path: Path, earlier: dict[str, Any], now: dict[str, Any]) -> None:
     if earlier["kind"] != now["kind"]:
         raise InputError(f"{path}: these results are from `{earlier['kind']}`, and not from `{now['kind']}`.")
-    old, new = earlier["fingerprint"], now["fingerprint"]
+    # Earlier releases knew fewer keys, which stood at their defaults, and counted their own versions.
+    defaults = {key: json.dumps(value) for key, value in flattened(Study().model_dump(mode="json")).items()}
+    new = now["fingerprint"]
+    old = {key: value for key, value in defaults.items() if key in new}
+    old |= {
+        key: value for key, value in earlier["fingerprint"].items() if not key.startswith("the version of")
+    }
     changes = [
         f"  {key} was {old.get(key, 'not set')[:200]}, and is {new.get(key, 'not set')[:200]}"
         for key in old | new
@@ -152,6 +164,15 @@ def _refuse_changes(path: Path, earlier: dict[str, Any], now: dict[str, Any]) ->
         )
 
 
+def _other_versions(earlier: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    return [
+        f"These results were begun with {name} {earlier['versions'][name]} and resumed with {now['versions'][name]}, "
+        "so they may differ from those of one unbroken run."
+        for name in ("sparkspread", "highspy")
+        if earlier["versions"][name] != now["versions"][name]
+    ]
+
+
 def _refuse_strangers(path: Path, names: list[str], own: Collection[str]) -> None:
     if taken := [name for name in names if name not in own and os.path.lexists(path / name)]:
         raise InputError(
@@ -160,7 +181,7 @@ def _refuse_strangers(path: Path, names: list[str], own: Collection[str]) -> Non
         )
 
 
-def _clear(path: Path, earlier: dict[str, Any], inputs: Inputs) -> None:
+def _clear(path: Path, earlier: dict[str, Any], inputs: StudyInputs) -> None:
     """Delete the files that the manifest lists, and no others."""
     root = path.resolve()
     own = [root / name for name in earlier["files"] if root in (root / name).resolve().parents]
@@ -177,3 +198,27 @@ def _clear(path: Path, earlier: dict[str, Any], inputs: Inputs) -> None:
             file.unlink(missing_ok=True)
         elif not any(file.iterdir()):
             file.rmdir()
+
+
+def write_rows(folder: Folder, name: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write a table one row at a time. A list or a table in a cell is written as JSON."""
+    with folder.writing(f"{name}.csv") as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({column: _cell(value) for column, value in row.items()} for row in rows)
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """One of our own CSV files, with its numbers exact and only its empty cells missing."""
+    try:
+        return pd.read_csv(
+            path, keep_default_na=False, na_values=[""], float_precision="round_trip", low_memory=False
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: the file is missing or damaged.") from error
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | tuple | dict | bool):
+        return json.dumps(value, ensure_ascii=False, default=str)
+    return "" if value != value else value

@@ -1,9 +1,11 @@
-"""An append-only file of checksummed entries. A kill or a full disk can tear only the last one."""
+"""Files that a kill or a full disk cannot spoil: documents written whole or not at all, and an append-only journal."""
 
 import json
+import os
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -12,7 +14,54 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from scenarios.errors import InputError
-from simulation.store.documents import STORE_FORMAT, check_format, replacing
+
+STORE_FORMAT = 1
+
+
+def check_format(found: int, place: Path) -> None:
+    if found > STORE_FORMAT:
+        raise InputError(
+            f"{place}: it has format {found}, and this Sparkspread reads up to {STORE_FORMAT}. "
+            "Upgrade Sparkspread."
+        )
+
+
+def draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which takes the file's place only once it is whole and on the disk."""
+    draft = draft_of(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_document(path: Path, content: dict[str, Any]) -> None:
+    text = json.dumps({"format": STORE_FORMAT, **content}, default=str)
+    # JSON has no NaN or infinity, and other tools refuse a file that holds them.
+    text = json.dumps(json.loads(text, parse_constant=lambda _: None), indent=2)
+    with replacing(path) as draft:
+        draft.write_text(text + "\n", encoding="utf-8")
+
+
+def read_document(path: Path, *needed: str) -> dict[str, Any]:
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        check_format(content["format"], path)
+        if missing := [key for key in needed if key not in content]:
+            raise KeyError(*missing)
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: the file is damaged, or was not written by Sparkspread.") from error
+    return content
+
 
 MAGIC = b"Sparkspread journal\n"
 OPENING = struct.Struct(f"<{len(MAGIC)}sI")
@@ -23,6 +72,8 @@ CHECKSUM_BYTES = 4
 
 @dataclass(frozen=True)
 class Entry:
+    """One entry of a journal, and where it lies in the file."""
+
     note: dict[str, Any]
     blobs: list[pa.Buffer]
     start: int
@@ -30,6 +81,8 @@ class Entry:
 
 
 class Journal:
+    """An append-only file of checksummed entries."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 

@@ -2,19 +2,21 @@
 
 from collections.abc import Collection
 
-from agents.designs import DESIGNS
+from agents.designs import Design
 from scenarios.case.case import Case
 from simulation.study.settings import Study
 
 
-def idle_settings(study: Study, case: Case, agent_kinds: Collection[str]) -> dict[str, str]:
+def idle_settings(
+    study: Study, case: Case, agent_kinds: Collection[str], designs: Collection[Design]
+) -> dict[str, str]:
     """A warning for each, by topic."""
-    stochastic = [DESIGNS[name].without_scenarios is not None for name in study.designs]
-    decoupled = not all(DESIGNS[name].coupled for name in study.designs)
+    stochastic = any(design.two_stage is not False for design in designs)
+    decoupled = not all(design.coupled for design in designs)
     gfpp = any(plant.is_gfpp for plant in case.plants), "a GFPP"
     guessing = decoupled and (gfpp[0] or bool(case.power_to_gas))
     # A stochastic design clears a sequential market too: to measure its value, or for a guess of the gas price.
-    sequential = not all(stochastic) or study.risk.measure_value or guessing
+    sequential = not all(design.two_stage for design in designs) or study.risk.measure_value or guessing
     wind = bool(case.wind_farms) and sequential, "a wind farm and a sequential design"
     linepack = study.gas.linepack and any(p.linepack_constant for p in case.pipes), "pipes that hold linepack"
     surprises = not all(shock.foreseen for shock in study.shocks)
@@ -45,7 +47,7 @@ def idle_settings(study: Study, case: Case, agent_kinds: Collection[str]) -> dic
         idle["gas.opening_linepack_scale"] = f"it needs {linepack[1]}"
     if study.wind.capacity_mw is not None and not case.wind_farms:
         idle["wind.capacity_mw"] = "it needs a wind farm"
-    if not any(stochastic):
+    if not stochastic:
         for key in study.risk.model_dump(exclude_defaults=True):
             idle[f"risk.{key}"] = "it needs a stochastic design"
     for kind, settings in study.agents:

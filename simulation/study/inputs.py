@@ -3,27 +3,48 @@
 import hashlib
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
-from importlib.metadata import version
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from agents.components import components_of
+from agents.designs import design_named
 from scenarios import Case, load_case, write_case
+from scenarios.case.row import columns
 from scenarios.files.text import read_bytes
-from simulation.study.keys import flattened
-from simulation.study.paths import WIND_FILE_KEYS
+from simulation.study.keys import WIND_FILE_KEYS, flattened
+from simulation.study.loading import import_modules, module_sources
 from simulation.study.settings import Study
-from simulation.study.strategies import strategy_sources
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    """The cases, wind files and strategy modules of one or more studies, as they were when read."""
+class StudyInputs:
+    """The cases, wind files and user's modules of one or more studies, as they were when read."""
 
     cases: dict[str, Case]
     wind_files: dict[Path, bytes]
     modules: dict[str, tuple[Path, bytes]]
+    legend: dict[str, dict[str, Any]]
+    """What results need of those modules to be read and drawn without them."""
+
+    def case_of(self, study: Study) -> Case:
+        """Its case, with the tables of its own extensions, in the classes that are now imported."""
+        case, classes = self.cases[study.case], components_of(study.extensions).added_tables
+        added = {
+            c.table: tuple(c.model_validate(dict(row)) for row in case.added_tables[c.table]) for c in classes
+        }
+        return replace(case, added_tables=added)
+
+    def portable(self) -> "StudyInputs":
+        """Without a class of the user's, which a worker cannot import until it has placed the modules."""
+        cases = {
+            source: replace(
+                case, added_tables={name: tuple(map(dict, rows)) for name, rows in case.added_tables.items()}
+            )
+            for source, case in self.cases.items()
+        }
+        return replace(self, cases=cases)
 
     def paths(self) -> list[Path]:
         return [*map(Path, self.cases), *self.wind_files]
@@ -45,7 +66,6 @@ class Inputs:
         del keys["solver"]["threads"]
         fingerprint = flattened(by_content(keys))
         fingerprint |= {f"the module {name}": _digest((name, file[1])) for name, file in self.modules.items()}
-        fingerprint |= {f"the version of {name}": version(name) for name in ("sparkspread", "highspy")}
         if experiment in ("sweep", "tune"):
             # Runs are numbered in the order of these keys.
             table = keys[experiment]
@@ -73,13 +93,24 @@ class Inputs:
         return study.model_copy(update=changes)
 
 
-def read_inputs(studies: Iterable[Study]) -> Inputs:
-    inputs = Inputs({}, {}, {})
+def read_inputs(studies: Iterable[Study]) -> StudyInputs:
+    inputs, loaded = StudyInputs({}, {}, {}, {"kinds": {}, "designs": {}, "tables": {}}), set()
     for study in studies:
-        if study.case not in inputs.cases:
-            inputs.cases[study.case] = load_case(study.case)
+        import_modules(study)
+        components = components_of(study.extensions)
+        if (study.case, study.extensions) not in loaded:
+            loaded.add((study.case, study.extensions))
+            case = load_case(study.case, added_tables=components.added_tables)
+            earlier = inputs.cases.get(study.case, case).added_tables
+            inputs.cases[study.case] = replace(case, added_tables={**earlier, **case.added_tables})
+        inputs.legend["kinds"] |= {kind: (own.label, own.colour) for kind, own in components.kinds.items()}
+        inputs.legend["designs"] |= {name: design_named(name).meaning for name in study.designs}
+        for row in components.added_tables:
+            inputs.legend["tables"][row.table] = {
+                column.name: column.kind.__name__ for column in columns(row)
+            }
         inputs.wind_files.update({p: read_bytes(p) for p in wind_files(study) if p not in inputs.wind_files})
-        inputs.modules.update(strategy_sources(study))
+        inputs.modules.update(module_sources(study))
     return inputs
 
 

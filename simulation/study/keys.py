@@ -1,11 +1,15 @@
-"""Dotted keys, such as `agents.gfpp.by_id."plant 7".price_error`, and the values that they reach."""
+"""Dotted keys, such as `agents.gfpp.by_id."plant 7".price_error`, the values that they reach, and their paths."""
 
 import json
+import os
 import re
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, get_args
 
+from scenarios.bundled import bundled_case_names
 from scenarios.errors import InputError
+from scenarios.wind.settings import WindSettings
 
 PART = r"""\s*(?:"((?:[^"\\]|\\["\\])*)"|'([^']*)'|([^."'=\s](?:[^."'=]*[^."'=\s])?))\s*"""
 KEY = rf"{PART}(?:\.{PART})*"
@@ -61,3 +65,25 @@ def with_value(tree: Any, parts: Sequence[str], value: Any, depth: int = 0) -> A
     table = dict(tree or {})
     table[part] = with_value(table.get(part), parts, value, depth + 1)
     return {name: inner for name, inner in table.items() if inner is not None}
+
+
+WIND_FILE_KEYS = [
+    name for name, field in WindSettings.model_fields.items() if Path in get_args(field.annotation)
+]
+PATH_KEYS = {("case",), ("strategy_folders",), *(("wind", name) for name in WIND_FILE_KEYS)}
+TABLES_OF_KEYS = {("sweep", "grid"), ("tune", "held_out")}
+
+
+def anchored(parts: tuple[str, ...], value: Any, folder: Path) -> Any:
+    """The value of a key, with every path in it taken from the folder."""
+    if parts[:2] in TABLES_OF_KEYS and len(parts) > 2:
+        return anchored((*split_key(parts[2]), *parts[3:]), value, folder)
+    if isinstance(value, Mapping):
+        return {name: anchored((*parts, name), inner, folder) for name, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [anchored(parts, item, folder) for item in value]
+    if not isinstance(value, str | Path) or not value or not PATH_KEYS & {parts[:1], parts[:2]}:
+        return value
+    if parts == ("case",) and value in bundled_case_names():
+        return value
+    return os.path.realpath(folder / os.path.expanduser(str(value).replace("\0", "")))  # noqa: PTH111

@@ -1,44 +1,175 @@
-"""The keys of a study."""
+"""The `[sweep]` and `[tune]` tables of a study."""
 
+from collections.abc import Iterable, Iterator
+from itertools import permutations
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, PositiveInt, create_model, field_validator, model_validator
 
+from agents.components import Components
 from agents.designs import DESIGNS
-from agents.settings import Rules
+from agents.settings import AgentsSettings, KindSettings, Rules
 from markets.settings import SolverSettings
 from scenarios.files.names import did_you_mean
-from scenarios.shocks import Shock
+from scenarios.limits import MAX_SWEEP_RUNS
+from scenarios.settings import Settings
 from scenarios.wind.settings import WindSettings
-from simulation.study.experiments import SweepSettings, TuneSettings
+from scenarios.world import Shock
+from simulation.study.keys import flattened, split_key
+
+Count = Annotated[int, Field(ge=1, le=MAX_SWEEP_RUNS)]
+
+
+class Range(Settings):
+    """The values that one key may take. `[low, high]` is short for `{ low = …, high = … }`."""
+
+    low: float
+    """The least value."""
+    high: float
+    """The greatest value."""
+    whole: bool = False
+    """Whether to take whole numbers only, as a key such as `gas.planes` needs."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pair(cls, given: Any) -> Any:
+        if not isinstance(given, list | tuple):
+            return given
+        if len(given) != 2:
+            raise ValueError("a range is two numbers: [low, high].")
+        return {"low": given[0], "high": given[1]}
+
+    @model_validator(mode="after")
+    def _ends_are_sound(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError(f"low is {self.low:g}, and must be below high, {self.high:g}.")
+        if self.whole and not (self.low.is_integer() and self.high.is_integer()):
+            raise ValueError("with whole = true, low and high are whole numbers.")
+        return self
+
+    def at(self, share: float) -> float:
+        """The value that lies this share of the way up. Each whole number takes an equal share."""
+        if self.whole:
+            return int(min(self.low + share * (self.high - self.low + 1) // 1, self.high))
+        return min(self.low + share * (self.high - self.low), self.high)
+
+
+class TuneRange(Range):
+    """The values that tuning may give one key. `[low, high]` is short for `{ low = …, high = … }`."""
+
+    block_periods: PositiveInt | None = None
+    """Tune a list by period, with one value for each block of this many periods. Absent: one for the day."""
+    by_farm: bool = False
+    """Whether each wind farm gets values of its own."""
+
+
+class SweepSettings(Settings):
+    """The runs of `sparkspread sweep`: each point of the grid, with each sample of the ranges."""
+
+    replications: Count = 1
+    """How often each point is run, with `seed`, `seed` + 1 and so on. All points meet the same seeds."""
+    grid: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    """Study keys, each with a list of values. Every combination is run."""
+    ranges: dict[str, Range] = Field(default_factory=dict)
+    """Study keys, each with a range to sample."""
+    method: Literal["latin-hypercube", "sobol"] = "latin-hypercube"
+    """How the ranges are sampled. `sobol` gives Sobol indices, from `samples` × (ranges + 2) points."""
+    samples: Count = 64
+    """How many samples to draw from the ranges. For `sobol`, a power of two."""
+
+    @field_validator("grid", "ranges", mode="before")
+    @classmethod
+    def _flatten(cls, table: Any) -> Any:
+        return flattened(table, Range.model_fields) if isinstance(table, dict) else table
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        _check_keys([*self.grid, *self.ranges])
+        if "seed" in (*self.grid, *self.ranges) and self.replications > 1:
+            raise ValueError("replications already vary the seed. Sweep the seed or replicate, not both.")
+        if not self.ranges and (self.method, self.samples) != ("latin-hypercube", 64):
+            raise ValueError("method and samples would be ignored, as there are no ranges.")
+        if self.method == "sobol" and (self.samples < 2 or self.samples.bit_count() != 1):
+            raise ValueError(f"samples is {self.samples}, and sobol needs a power of two, such as 64 or 128.")
+        return self
+
+
+class TuneSettings(Settings):
+    """The search of `sparkspread tune`."""
+
+    ranges: Annotated[dict[str, TuneRange], Field(min_length=1)]
+    """Study keys, each with the range to search."""
+    design: str = "seq-coup"
+    """The design whose cost is minimised."""
+    trials: Count = 100
+    """How many policies to try."""
+    replications: Count = 1
+    """How many seeds each policy's cost is averaged over, in the search and on the held-out wind."""
+    held_out: dict[str, Any] = Field(default_factory=dict)
+    """Study keys that give the wind on which the winner is judged. Absent: other seeds, the files' other
+    scenarios, or the history's next days."""
+
+    @field_validator("ranges", "held_out", mode="before")
+    @classmethod
+    def _flatten(cls, table: Any) -> Any:
+        return flattened(table, TuneRange.model_fields) if isinstance(table, dict) else table
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        _check_keys([*self.ranges, *self.held_out])
+        if fixed := {"seed", "designs"} & set(self.ranges):
+            raise ValueError(f"{min(fixed)} is not a policy, and cannot be tuned.")
+        return self
+
+
+def _check_keys(keys: Iterable[str]) -> None:
+    parts = [(key, split_key(key)) for key in keys]
+    for key, path in parts:
+        if path[0] in ("sweep", "tune", "format", "strategy_folders") or path == ("solver", "threads"):
+            raise ValueError(f"{key} cannot be varied.")
+    for (key, path), (other, other_path) in permutations(parts, 2):
+        if other_path[: len(path)] == path:
+            raise ValueError(f"{key} and {other} set the same value.")
+
 
 STUDY_FORMAT = 1
 MAX_DAYS = 100_000
 
+if TYPE_CHECKING:
+    Agents = AgentsSettings
+else:
+    # A field for each built-in kind, so that a stored study shows their defaults.
+    Agents = create_model(
+        "Agents", __base__=AgentsSettings, **dict.fromkeys(Components().kinds, (KindSettings, KindSettings()))
+    )
+
 
 class Study(Rules):
-    """What to simulate."""
+    """A study: the case, the designs, the rules and the days to simulate."""
 
     format: Annotated[int, Field(ge=1, le=STUDY_FORMAT)] = STUDY_FORMAT
     """The version of the study format."""
     case: str = "ieee24-gas12"
     """A bundled case's name, a folder or a workbook."""
     designs: Annotated[tuple[str, ...], Field(min_length=1)] = ("seq-dec", "seq-coup", "stoch-coup")
-    """The designs to compare on the same wind: `seq-dec`, `seq-coup`, `stoch-coup`, `stoch-dec`."""
+    """Those to compare on the same wind: `seq-dec`, `seq-coup`, `stoch-coup`, `stoch-dec`, or `module:function`."""
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] = 7
     """How many days to simulate."""
     evaluate: Literal["realised", "scenarios"] = "realised"
     """Balance the wind that arrives, or balance every scenario and report the expectation."""
+    extensions: tuple[str, ...] = ()
+    """Your own modules that add components or constraints."""
     strategy_folders: tuple[Path, ...] = ()
-    """Where a `module:Class` strategy is looked for. Absent: the study's folder, then the working folder."""
+    """Where your own modules are looked for. Absent: the study's folder, then the working folder."""
+    agents: Agents = Agents()
     wind: WindSettings = WindSettings()
     solver: SolverSettings = SolverSettings()
     shocks: tuple[Shock, ...] = ()
     sweep: SweepSettings | None = None
     tune: TuneSettings | None = None
 
-    @field_validator("designs", mode="before")
+    @field_validator("designs", "extensions", mode="before")
     @classmethod
     def _one_name_is_a_list(cls, names: Any) -> Any:
         return [names] if isinstance(names, str) else names
@@ -47,9 +178,28 @@ class Study(Rules):
     @classmethod
     def _designs_exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in names:
-            if name not in DESIGNS:
+            if name not in DESIGNS and ":" not in name:
                 hint = did_you_mean(name, DESIGNS)
-                raise ValueError(f'there is no design "{name}".{hint} The designs are {", ".join(DESIGNS)}.')
+                raise ValueError(
+                    f'there is no design "{name}".{hint} The designs are {", ".join(DESIGNS)}, '
+                    "or your own as module:function."
+                )
             if names.count(name) > 1:
                 raise ValueError(f'"{name}" is listed twice.')
         return names
+
+    @model_validator(mode="after")
+    def _kinds_exist(self) -> Self:
+        """An extension's kinds are checked as a model is built, so that its results open without it."""
+        swept = self.sweep is not None and "extensions" in self.sweep.grid
+        if not (self.extensions or swept) and (faults := list(self.unknown_kinds(Components()))):
+            raise ValueError(" ".join(faults))
+        return self
+
+    def unknown_kinds(self, components: Components) -> Iterator[str]:
+        named = [(f"agents.{kind}", kind, list(components.kinds)) for kind, _ in self.agents]
+        shocks = ["cold", *components.outage_kinds]
+        named += [(f"shocks (item {k}).kind", shock.kind, shocks) for k, shock in enumerate(self.shocks, 1)]
+        for key, kind, known in named:
+            if kind not in known:
+                yield f'{key}: there is no kind "{kind}".{did_you_mean(kind, known)} The kinds are {", ".join(known)}.'

@@ -1,5 +1,6 @@
 import pytest
 
+from agents.designs import DESIGNS
 from scenarios import load_case
 from simulation import load_study
 from simulation.runner import build_models
@@ -15,4 +16,9 @@ def test_every_setting_of_a_bundled_study_is_accepted_and_acts(name):
     for changes in [{}, *({key: value} for key, values in grid.items() for value in values)]:
         varied = variant(study, changes, name)
         assert tuple(build_models(varied, case)) == study.designs
-        assert not idle_settings(varied, case, {"gfpp", "thermal", "wind", "producer", "storage"})
+        assert not idle_settings(
+            varied,
+            case,
+            {"gfpp", "thermal", "wind", "producer", "storage"},
+            [DESIGNS[name] for name in varied.designs],
+        )

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from simulation.day import Checkpoint
+from simulation.store.days import Checkpoint
 
 CASE = {
     "periods": 2,

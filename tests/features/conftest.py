@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 from scenarios import Case
-from scenarios.case.case import CaseSettings, Demand
-from scenarios.case.checks import case_faults
-from scenarios.case.schema import ROW_CLASSES
+from scenarios.case.case import ROW_CLASSES, CaseSettings, Demand
+from scenarios.case.faults import case_faults
 from simulation.model import MarketModel
 from simulation.study.settings import Study
 

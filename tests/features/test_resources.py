@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from scenarios import load_case, write_case
-from scenarios.case.checks import case_faults
+from scenarios.case.faults import case_faults
 
 CHEAP = {"capacity_mw": 100, "cost_per_mwh": 10}
 PEAKER = {"capacity_mw": 200, "cost_per_mwh": 90}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from agents.rolling import weather_as_known
+from agents.balancing import weather_as_known
 from scenarios import InputError
 from scenarios.wind.forecast import equally_likely
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from markets.clearing import fast
+from markets.solver import thresholds
 from scenarios import write_case
 from simulation import load_study, run
 from simulation.model import MarketModel
@@ -92,15 +92,15 @@ def test_the_decomposition_finds_the_whole_models_cost(case, simulate, monkeypat
         return clearings[clearings.market.str.endswith("day-ahead")].objective.tolist()
 
     whole = planned()
-    monkeypatch.setattr(fast, "SPLIT_FROM_COLUMNS", 1)
+    monkeypatch.setattr(thresholds, "BENDERS_FROM_COLUMNS", 1)
     assert planned() == approx(whole, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["seq-coup", "seq-dec"])
 def test_the_interior_point_method_gives_the_simplex_methods_results(case, simulate, monkeypatch, name):
     expected = simulate(case, name, **KEYS)
-    monkeypatch.setattr(fast, "LARGE_PIPES", 1)
-    monkeypatch.setattr(fast, "LARGE_PIPE_PERIODS", 1)
+    monkeypatch.setattr(thresholds, "INTERIOR_FROM_PIPES", 1)
+    monkeypatch.setattr(thresholds, "INTERIOR_FROM_PIPE_PERIODS", 1)
     result = simulate(case, name, **KEYS)
     assert result["costs"].gap.max() <= 1e-4
     assert result["costs"].total_cost.to_numpy() == approx(expected["costs"].total_cost.to_numpy(), rel=1e-6)

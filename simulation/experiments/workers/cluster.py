@@ -14,7 +14,7 @@ import distributed
 
 from scenarios import InputError
 from simulation.experiments.workers.job import WORKER_DIED, Job, Row, failed, simulate
-from simulation.study.inputs import Inputs
+from simulation.study.inputs import StudyInputs
 from simulation.study.settings import Study
 
 logger = logging.getLogger(__name__)
@@ -29,7 +29,9 @@ _one_at_a_time = threading.Lock()
 
 
 class ClusterWorkers:
-    def __init__(self, address: str, inputs: Inputs) -> None:
+    """The workers of a Dask cluster."""
+
+    def __init__(self, address: str, inputs: StudyInputs) -> None:
         try:
             self._client = _dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -72,11 +74,11 @@ class ClusterWorkers:
         self._client.close()
 
 
-def _hold(inputs: Inputs) -> Inputs:
+def _hold(inputs: StudyInputs) -> StudyInputs:
     return inputs
 
 
-def _simulate(study: Study, inputs: Inputs, name: str, client_version: str) -> list[Row]:
+def _simulate(study: Study, inputs: StudyInputs, name: str, client_version: str) -> list[Row]:
     if (own := version("sparkspread")) != client_version:
         raise InputError(f"A Dask worker has Sparkspread {own}, and this machine has {client_version}.")
     with _one_at_a_time:

@@ -9,12 +9,11 @@ from typing import Any, Protocol
 from markets import SolverError
 from scenarios import InputError
 from simulation.model import MarketModel
-from simulation.records.summary import summarise
-from simulation.records.tally import Tally
-from simulation.records.tidy import as_frame
-from simulation.study.inputs import Inputs
+from simulation.records.daily import Tally, summarise
+from simulation.records.tables import as_frame
+from simulation.study.inputs import StudyInputs
+from simulation.study.loading import import_modules
 from simulation.study.settings import Study
-from simulation.study.strategies import import_strategies
 
 Row = dict[str, Any]
 """One design's part of a run: `design`, `status`, `reason`, `warnings`, `seconds`, and its `figures`."""
@@ -24,16 +23,20 @@ WORKER_DIED = "Its worker died each time that it was tried. Does it run out of m
 
 @dataclass(frozen=True)
 class Job:
+    """One numbered run."""
+
     number: int
     study: Study
 
 
 class Workers(Protocol):
+    """Anything that does jobs."""
+
     def do(self, jobs: Iterable[Job]) -> Iterator[tuple[int, list[Row]]]:
         """Each job's number and rows, as it ends. Jobs are taken only as there is room for them."""
 
 
-def simulate(study: Study, inputs: Inputs, scratch: Path) -> list[Row]:
+def simulate(study: Study, inputs: StudyInputs, scratch: Path) -> list[Row]:
     """Run each design on one thread, keeping only its summary. A design that fails is a row too."""
     study = inputs.placed(study, scratch)
     study = study.model_copy(update={"solver": study.solver.model_copy(update={"threads": 1})})
@@ -62,9 +65,9 @@ def failed(design: str, reason: str) -> Row:
     }
 
 
-def _simulate_design(study: Study, design: str, inputs: Inputs) -> Row:
-    import_strategies(study)
-    model, tally, costs = MarketModel(study, design, inputs.cases[study.case]), Tally(), []
+def _simulate_design(study: Study, design: str, inputs: StudyInputs) -> Row:
+    import_modules(study)
+    model, tally, costs = MarketModel(study, design, inputs.case_of(study)), Tally(), []
     for _ in range(study.days):
         model.step()
         costs.append(model.record.tables["costs"])

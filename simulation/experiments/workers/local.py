@@ -16,8 +16,8 @@ from tempfile import TemporaryDirectory
 from typing import IO, Any, cast
 
 from simulation.experiments.workers.job import WORKER_DIED, Job, Row, failed
-from simulation.study.inputs import Inputs
-from simulation.study.strategies import path_without_strategies
+from simulation.study.inputs import StudyInputs
+from simulation.study.loading import path_without_modules
 
 ATTEMPTS = 3
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -26,7 +26,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 class LocalWorkers:
     """Processes that start when needed and then stay, because each keeps the models that it has compiled."""
 
-    def __init__(self, count: int, inputs: Inputs) -> None:
+    def __init__(self, count: int, inputs: StudyInputs) -> None:
         self._workers = [_Worker(inputs) for _ in range(count)]
         self._threads = ThreadPoolExecutor(count)
 
@@ -55,7 +55,7 @@ class LocalWorkers:
 class _Worker:
     """One process, which is replaced if it dies."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: StudyInputs) -> None:
         self._inputs = inputs
         self._process: subprocess.Popen[bytes] | None = None
         self._dismissed = False
@@ -98,7 +98,7 @@ class _Worker:
                 [sys.executable, "-P", "-m", f"{__package__}.serve", self._scratch.name],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(path_without_strategies())},
+                env=ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(path_without_modules())},
                 # Ctrl-C is for the parent alone, which would otherwise take it for its workers' deaths.
                 process_group=0,
             )

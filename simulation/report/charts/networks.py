@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from scenarios.case.case import Floats
+from scenarios.case.gas import GasBranch
 from scenarios.case.topology import gas_graph, power_graph
-from simulation.report.charts.layout import places
 from simulation.report.days import STAGES, Clock, Days, Label
 
 # At 16 bytes for 3 numbers, this keeps the page's map under 9 MB.
@@ -17,6 +20,8 @@ FULL = 0.9999
 
 @dataclass(frozen=True)
 class Node:
+    """A bus or a gas node on the map."""
+
     name: str
     x: float
     y: float
@@ -26,6 +31,8 @@ class Node:
 
 @dataclass(frozen=True)
 class Branch:
+    """A branch on the map, between two positions among its nodes."""
+
     name: str
     kind: str
     start: int
@@ -36,6 +43,8 @@ class Branch:
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """One network's map, with its results."""
+
     title: str
     node_word: str
     units: Mapping[str, str]
@@ -50,8 +59,8 @@ class Network:
 def days_that_fit(days: Days) -> list[int]:
     """All, or if the page would be too large, each design's dearest and others evenly spread."""
     case = days.case
-    stations = len(case.compressors) + len(case.regulators) + len(case.valves)
-    each = len(case.buses) + len(case.lines) + 2 * len(case.gas_nodes) + 2 * len(case.pipes) + stations
+    graphs = power_graph(case), gas_graph(case)
+    each = sum(2 * len(graph) + graph.number_of_edges() for graph in graphs)
     room = max(MOST_NUMBERS // (each * len(days.designs) * len(STAGES) * case.settings.periods_per_day), 1)
     if days.count <= room:
         return list(range(1, days.count + 1))
@@ -69,33 +78,39 @@ def networks(days: Days, chosen: Sequence[int]) -> list[Network]:
 
 def _power(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
     case, row = days.case, {bus.id: k for k, bus in enumerate(days.case.buses)}
+    lines = days.means("lines", ["flow_mw"], ["line"], clock)
+    flows = {}
+    for line in case.lines:
+        full = FULL * line.capacity_mw if line.capacity_mw else None
+        flows[Branch(line.id, line.kind, row[line.from_bus], row[line.to_bus], full)] = lines[line.id,][0]
+    flows |= _carried(days, clock, "power", row)
     nodes = [
         Node(bus.id, x, y, [plant.id for plant in case.plants if plant.is_gfpp and plant.bus == bus.id])
-        for bus, (x, y) in zip(case.buses, places(power_graph(case)), strict=True)
+        for bus, (x, y) in zip(case.buses, places(len(row), flows), strict=True)
     ]
-    branches = [
-        Branch(
-            line.id,
-            "line",
-            row[line.from_bus],
-            row[line.to_bus],
-            FULL * line.capacity_mw if line.capacity_mw else None,
-        )
-        for line in case.lines
-    ]
-    flows = days.means("lines", ["flow_mw"], ["line"], clock)
     values = {
         "price": _stacked(days, clock, (prices["power", bus][0] for bus in row)),
-        "flow": _stacked(days, clock, (flows[line.id,][0] for line in case.lines)),
+        "flow": _stacked(days, clock, flows.values()),
     }
     return Network(
-        "Power", "Bus", {"price": "$/MWh", "flow": "MW"}, nodes, branches, values, _usual(values["price"])
+        "Power", "Bus", {"price": "$/MWh", "flow": "MW"}, nodes, list(flows), values, _usual(values["price"])
     )
 
 
 def _gas(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
     case, row = days.case, {node.id: k for k, node in enumerate(days.case.gas_nodes)}
     margin, unit = days.study.gas.pressure_margin, case.settings.gas_unit
+    pipes = days.means("pipes", ["inflow", "outflow", "linepack"], ["pipe"], clock)
+    known = {
+        label: flow[0] for label, flow in days.means("stations", ["flow"], ["kind", "station"], clock).items()
+    }
+    known |= {("pipe", name): (pipe[0] + pipe[1]) / 2 for (name,), pipe in pipes.items()}
+    flows = {
+        Branch(branch.id, branch.kind, *map(row.__getitem__, branch.ends)): known[branch.kind, branch.id]
+        for branch in chain(*case.rows.values())
+        if isinstance(branch, GasBranch) and (branch.kind, branch.id) in known
+    }
+    flows |= _carried(days, clock, "gas", row)
     nodes = [
         Node(
             node.id,
@@ -104,30 +119,12 @@ def _gas(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
             [plant.id for plant in case.plants if plant.gas_node == node.id],
             (max(node.pressure_min - margin, 0), node.pressure_max + margin),
         )
-        for node, (x, y) in zip(case.gas_nodes, places(gas_graph(case)), strict=True)
-    ]
-    kinds = {
-        "pipe": case.pipes,
-        "compressor": case.compressors,
-        "regulator": case.regulators,
-        "valve": case.valves,
-    }
-    pipes = days.means("pipes", ["inflow", "outflow", "linepack"], ["pipe"], clock)
-    flows = {
-        label: flow[0] for label, flow in days.means("stations", ["flow"], ["kind", "station"], clock).items()
-    }
-    flows |= {("pipe", name): (pipe[0] + pipe[1]) / 2 for (name,), pipe in pipes.items()}
-    # A valve that is always shut is no part of the market, and has no rows.
-    branches = [
-        Branch(branch.id, kind, row[branch.from_node], row[branch.to_node])
-        for kind, table in kinds.items()
-        for branch in table
-        if (kind, branch.id) in flows
+        for node, (x, y) in zip(case.gas_nodes, places(len(row), flows), strict=True)
     ]
     pressures = days.means("pressures", ["pressure"], ["node"], clock)
     values = {
         "price": _stacked(days, clock, (prices["gas", node][0] for node in row)),
-        "flow": _stacked(days, clock, (flows[branch.kind, branch.name] for branch in branches)),
+        "flow": _stacked(days, clock, flows.values()),
         "pressure": _stacked(days, clock, (pressures[node,][0] for node in row)),
         "linepack": _stacked(days, clock, (pipes[pipe.id,][2] for pipe in case.pipes)),
     }
@@ -137,7 +134,17 @@ def _gas(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
         "pressure": case.settings.pressure_unit,
         "linepack": unit,
     }
-    return Network("Gas", "Node", units, nodes, branches, values, _usual(values["price"]))
+    return Network("Gas", "Node", units, nodes, list(flows), values, _usual(values["price"]))
+
+
+def _carried(days: Days, clock: Clock, good: str, row: Mapping[str, int]) -> dict[Branch, Floats]:
+    """The branches that have no table of their own, with what is sent into each."""
+    flows = days.means("branches", ["sent"], ["market", "branch", "kind", "from", "to"], clock)
+    return {
+        Branch(name, kind, row[start], row[end]): flow[0]
+        for (market, name, kind, start, end), flow in flows.items()
+        if market == good
+    }
 
 
 def _stacked(days: Days, clock: Clock, rows: Iterable[Floats]) -> Floats:
@@ -149,3 +156,38 @@ def _usual(prices: Floats) -> tuple[float, float]:
     if high - low < 1e-3 * abs(high):
         low, high = float(prices.min()), float(prices.max())
     return low, max(high, low + 0.01 * abs(low), low + 1e-3)
+
+
+PIVOTS = 40
+# Kamada and Kawai's method takes time and memory by the square of the nodes.
+MOST_NODES_REFINED = 150
+
+
+def places(nodes: int, branches: Iterable[Branch]) -> Floats:
+    """Nodes × 2, each from 0 to 1, and the same every time. Nearness means few branches apart."""
+    graph: nx.Graph[Any] = nx.empty_graph(nodes)
+    graph.add_edges_from((branch.start, branch.end) for branch in branches)
+    if len(graph) < 3:
+        return np.array([[0.5, 0.5]] if len(graph) == 1 else [[0.1, 0.5], [0.9, 0.5]])
+    # Islands are laid out as if a branch joined them, which keeps them apart and in view.
+    nx.add_path(graph, [min(island) for island in nx.connected_components(graph)])
+    xy = _scaled_distances(graph)
+    # Nodes with the same neighbours would start on one spot, and never part.
+    xy += np.random.default_rng(0).normal(0, 0.15, xy.shape)
+    if len(graph) <= MOST_NODES_REFINED:
+        xy = np.array([*nx.kamada_kawai_layout(graph, pos=dict(enumerate(xy)), weight=None).values()])
+    spans = np.ptp(xy, axis=0)
+    # A thin network is stretched to fill its frame, but not so far that a chain turns into a zigzag.
+    return np.asarray(0.5 + (xy - xy.min(axis=0) - spans / 2) / spans.clip(spans.max() / 3))
+
+
+def _scaled_distances(graph: "nx.Graph[Any]") -> Floats:
+    """Brandes and Pich's pivot MDS, in units of about one branch."""
+    pivots = np.linspace(0, len(graph) - 1, min(PIVOTS, len(graph))).astype(int)
+    lengths = (nx.single_source_shortest_path_length(graph, int(pivot)) for pivot in pivots)
+    steps = np.array([[length[node] for node in graph] for length in lengths], dtype=float).T
+    squares = steps**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    directions, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    xy = directions[:, :2] * np.sqrt(sizes[:2])
+    return np.asarray(xy * steps.max() / np.ptp(xy[:, 0]))

@@ -1,14 +1,20 @@
-"""The few shapes that every figure is made of. NaN is a gap."""
+"""The few shapes that every figure is made of, and their colours and names. NaN is a gap."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from itertools import cycle
+from types import MappingProxyType
+from typing import Any, Literal
 
+from agents.components import Components
+from agents.designs import DESIGNS
 from scenarios.case.case import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """One line, area, or set of dots or bars."""
+
     name: str
     colour: str
     values: Floats
@@ -22,6 +28,8 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
+    """A panel of series along an axis."""
+
     title: str
     x_label: str
     y_label: str
@@ -45,6 +53,8 @@ class Bars:
 
 @dataclass(frozen=True, eq=False)
 class Heat:
+    """A panel of coloured cells."""
+
     title: str
     x_label: str
     y_label: str
@@ -66,3 +76,45 @@ class Chart:
     title: str
     caption: str
     panels: Sequence[Panel]
+
+
+DESIGN_COLOURS: Mapping[str, str] = MappingProxyType(
+    {name: d.colour for name, d in DESIGNS.items() if d.colour}
+)
+SPARE_COLOURS = ("#E69F00", "#56B4E9", "#000000", "#8C510A", "#6A3D9A")
+"""For users' own designs, in turn."""
+INK, GREY, CONGESTED = "#1f2933", "#8a939c", "#b2182b"
+RISING = ("#fdf6d3", "#b7dfb9", "#5cb8c2", "#2b74b3", "#23286b")
+DIVERGING = ("#542788", "#b2abd2", "#f7f7f7", "#fdb863", "#b35806")
+
+
+class Legend:
+    """The names and colours of the kinds and the designs: the built-in ones, and those that results have stored."""
+
+    def __init__(self, kinds: Mapping[str, Sequence[str]], designs: Mapping[str, str], **_: object) -> None:
+        built_in = {kind: (own.label, own.colour) for kind, own in Components().kinds.items()}
+        self.kinds = {**built_in, **kinds, "shed": ("Shedding", "#882255"), "dumped": ("Dumped", "#000000")}
+        """In the order in which they are stacked."""
+        self.meanings = {name: design.meaning for name, design in DESIGNS.items()} | dict(designs)
+        own = (name for name in designs if name not in DESIGN_COLOURS)
+        self._colours = {**DESIGN_COLOURS, **dict(zip(own, cycle(SPARE_COLOURS)))}
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any]) -> "Legend":
+        return cls(**summary.get("legend", {"kinds": {}, "designs": {}}))
+
+    def kind_name(self, kind: str) -> str:
+        return self.kinds.get(kind, [""])[0] or kind.replace("_", " ").capitalize()
+
+    def kind_colour(self, kind: str) -> str:
+        return self.kinds[kind][1] if kind in self.kinds else GREY
+
+    def design_colour(self, design: str) -> str:
+        return self._colours.get(design, GREY)
+
+    def by_design(self, values: Mapping[str, Floats], **looks: Any) -> list[Series]:
+        """A series for each. Later lines are thinner, so that designs which agree can all be seen."""
+        return [
+            Series(design, self.design_colour(design), row, width=1.3 + 0.6 * (len(values) - 1 - k), **looks)
+            for k, (design, row) in enumerate(values.items())
+        ]

@@ -15,8 +15,17 @@ from scipy.special import stdtrit
 from scenarios import InputError
 from scenarios.case.case import Floats
 from scenarios.files.names import did_you_mean
-from simulation.report.charts.palette import DIVERGING, RISING, by_design, design_colour
-from simulation.report.charts.shapes import Bars, Chart, Curves, Heat, Panel, Series
+from simulation.report.charts.shapes import (
+    DIVERGING,
+    RISING,
+    Bars,
+    Chart,
+    Curves,
+    Heat,
+    Legend,
+    Panel,
+    Series,
+)
 from simulation.report.measures import MEASURES, key_label, measure_label
 from simulation.results import Results
 
@@ -41,6 +50,10 @@ class Sweep:
         if self.measure not in measures:
             hint = did_you_mean(self.measure, measures)
             raise InputError(f'There is no measure "{self.measure}".{hint} They are {", ".join(measures)}.')
+
+    @cached_property
+    def legend(self) -> Legend:
+        return Legend.of(self.results.summary)
 
     @cached_property
     def values(self) -> pd.DataFrame:
@@ -154,7 +167,7 @@ def sensitivities(sweep: Sweep) -> Chart:
             return _sobol(sweep, indices)
     means = [_means(sweep.values, [sweep.levels(key)]) for key in sweep.keys]
     swings = pd.DataFrame([mean.max(skipna=False) - mean.min(skipna=False) for mean in means])
-    series = by_design({str(design): swings[design].to_numpy() for design in swings})
+    series = sweep.legend.by_design({str(design): swings[design].to_numpy() for design in swings})
     panels = [Bars("", f"{sweep.label}: highest less lowest", sweep.keys, series)] if sweep.keys else []
     caption = (
         "How far the mean moves over the values that each key took. Wider values would give a longer bar."
@@ -174,7 +187,10 @@ def _sobol(sweep: Sweep, indices: pd.DataFrame) -> Chart:
                 share, margin = 100 * own[column].to_numpy(), 100 * own[f"{column}_margin"].to_numpy()
                 series.append(
                     Series(
-                        str(design), design_colour(str(design)), share, band=(share - margin, share + margin)
+                        str(design),
+                        sweep.legend.design_colour(str(design)),
+                        share,
+                        band=(share - margin, share + margin),
                     )
                 )
             panels.append(
@@ -194,7 +210,7 @@ def _response(sweep: Sweep, key: str, table: pd.DataFrame, label: str) -> Panel:
     mean = _means(table, [levels])
     margin = groups.sem() * stdtrit(groups.count() - 1, 0.975)
     series = []
-    for line in by_design({str(design): mean[design].to_numpy() for design in mean}):
+    for line in sweep.legend.by_design({str(design): mean[design].to_numpy() for design in mean}):
         half: Floats = margin[line.name].to_numpy()
         series.append(replace(line, band=(line.values - half, line.values + half)))
     if isinstance(levels.dtype, pd.CategoricalDtype):
@@ -202,7 +218,10 @@ def _response(sweep: Sweep, key: str, table: pd.DataFrame, label: str) -> Panel:
     if sampled:
         some = table.iloc[np.unique(np.linspace(0, len(table) - 1, MOST_DOTS).astype(int))]
         x = sweep.settings.loc[some.index, key].to_numpy(float)
-        series = [*by_design({str(name): some[name].to_numpy() for name in some}, style="dots", x=x), *series]
+        series = [
+            *sweep.legend.by_design({str(name): some[name].to_numpy() for name in some}, style="dots", x=x),
+            *series,
+        ]
     return Curves("", key_label(key), label, mean.index.to_numpy(float), series)
 
 

@@ -22,7 +22,7 @@ function mapLegend(svg, network, atlas, most, top, width) {
   const entries = network.branches.length ? [[`Flow, up to ${compact(most.flow)} ${network.units.flow}`, dash(BRANCH, 4)]] : [];
   if (network.branches.some((branch) => branch.congested_from)) entries.push(["Congested", dash(atlas.congested, 4, { "stroke-dasharray": "5 2" })]);
   if (most.linepack > 1e-6) entries.push([`Linepack, up to ${compact(most.linepack)} ${network.units.linepack}`, dash(LINEPACK, 12)]);
-  if (network.branches.some((branch) => !["line", "pipe"].includes(branch.kind))) entries.push(["Compressor, regulator or valve", dash(BRANCH, 3, { "stroke-dasharray": "2 2" })]);
+  if (network.branches.some((branch) => !["line", "pipe"].includes(branch.kind))) entries.push([network.title === "Power" ? "Link" : "Compressor, regulator or valve", dash(BRANCH, 3, { "stroke-dasharray": "2 2" })]);
   if (network.values.pressure) entries.push(["Pressure, from least to most allowed", (x, y) => add(svg, "path", { d: gauge(x, y, 6, 0.7), fill: "none", stroke: INK, "stroke-width": 2.5 })]);
   if (network.nodes.some((node) => node.gfpps.length)) entries.push(["Gas-fired plant", (x, y) => plantMark(svg, x, y, 6)]);
   const [low, high] = network.price_range;

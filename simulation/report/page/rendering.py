@@ -13,9 +13,8 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from simulation.report.charts.palette import CONGESTED, DESIGN_MEANINGS, RISING, design_colour
-from simulation.report.charts.shapes import Panel
-from simulation.report.page.parts import Atlas, Page
+from simulation.report.charts.shapes import CONGESTED, RISING, Legend, Panel
+from simulation.report.page.pages import Atlas, Page
 from simulation.study.keys import flattened
 
 SCRIPTS = ("svg.js", "charts.js", "map.js", "page.js")
@@ -26,14 +25,15 @@ def rendered(page: Page, summary: Mapping[str, Any]) -> Iterator[str]:
     own = files("simulation.report.page")
     script = "\n".join(own.joinpath(name).read_text("utf-8") for name in SCRIPTS)
     sections = [replace(s, charts=[chart for chart in s.charts if chart.panels]) for s in page.sections]
+    legend = Legend.of(summary)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"data": _data, "packed": _packed, "colour": design_colour}
+    environment.filters |= {"data": _data, "packed": _packed, "colour": legend.design_colour}
     return environment.from_string(own.joinpath("page.html").read_text("utf-8")).generate(
         page=page,
         sections=[s for s in sections if s.charts or s.table or s.atlas],
-        meanings=DESIGN_MEANINGS,
+        meanings=legend.meanings,
         keys={
             key: json.dumps(v, ensure_ascii=False)
             for key, v in flattened(summary["study"]).items()

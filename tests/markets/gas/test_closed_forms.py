@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from markets.blocks.gas.weymouth import Leg
+from markets.blocks.pipes import Leg
 from scenarios import InputError
 from scenarios.case.gas import GasNode
 

@@ -4,13 +4,13 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from markets.clearing import fast
+from markets.solver import thresholds
 from tests.random_systems import random_case, tables_of
 
 
 def both_ways(monkeypatch, case, design, keys):
     for columns in (1, 10**9):
-        monkeypatch.setattr(fast, "SPLIT_FROM_COLUMNS", columns)
+        monkeypatch.setattr(thresholds, "BENDERS_FROM_COLUMNS", columns)
         yield tables_of(case, design, {"wind.scenarios": 5, **keys})
 
 
@@ -42,7 +42,7 @@ def test_its_prices_are_the_whole_models(monkeypatch, seed):
 
 
 def test_the_number_of_threads_changes_nothing(monkeypatch):
-    monkeypatch.setattr(fast, "SPLIT_FROM_COLUMNS", 1)
+    monkeypatch.setattr(thresholds, "BENDERS_FROM_COLUMNS", 1)
     keys = {"days": 2, "wind.scenarios": 6, "evaluate": "scenarios"}
     one, three = (tables_of(random_case(1), "stoch-coup", keys | {"solver.threads": n}) for n in (1, 3))
     for name, table in one.items():

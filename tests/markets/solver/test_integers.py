@@ -8,12 +8,12 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from markets.clearing import fast
-from markets.solver.integers import Target, solve_integers, target
-from markets.solver.integers.guided import Guided
-from markets.solver.integers.restriction import restrict
+from markets.solver import integers, thresholds
+from markets.solver.guided import Guided
+from markets.solver.integers import StoppingRule, solve_integers
+from markets.solver.linear import Simplex
+from markets.solver.presolve import restrict
 from markets.solver.program import EAGER, InfeasibleError, Matrix, Program, Rows, SolverError, Terms
-from markets.solver.simplex import Simplex
 from tests.random_systems import random_case, tables_of
 
 SITES = 5
@@ -33,8 +33,8 @@ def sites(seed):
         rows=Rows(Matrix(matrix), np.append(np.full(2 * SITES, -np.inf), 0.0), np.zeros(width)),
         lazy_group=np.full(width, EAGER),
         integer=np.arange(width) < SITES,
-        given=np.arange(width) == width - 1,
-        lean=Matrix(np.hstack([0 * eye, eye, spare])),
+        parameter=np.arange(width) == width - 1,
+        rounding=Matrix(np.hstack([0 * eye, eye, spare])),
         tie_cost=np.zeros(width),
         tie_shift=np.zeros(width),
     )
@@ -55,7 +55,9 @@ def plainly(program, terms, goal):
 
 
 def guided(program, terms, goal):
-    return Guided(Simplex(program), None, None).solve(terms, goal, np.ones(SITES), lambda _: ())
+    return Guided(Simplex(program), Guided.starts(program, None, None), terms, goal, lambda _: ()).solve(
+        np.ones(SITES)
+    )
 
 
 @pytest.mark.parametrize("solve", [plainly, guided])
@@ -64,7 +66,7 @@ def guided(program, terms, goal):
 def test_the_optimum_lies_between_the_bound_and_the_cost(seed, gap, solve):
     program, terms = sites(seed)
     optimum = min(lp.fun for lp in (by_scipy(program, terms, choice) for choice in CHOICES) if lp.success)
-    solution = solve(program, terms, Target(gap, time.monotonic() + 60))
+    solution = solve(program, terms, StoppingRule(gap, time.monotonic() + 60))
     assert solution.bound - 1e-6 <= optimum <= solution.objective + 1e-6
     assert solution.gap <= gap + 1e-6
     assert solution.objective == approx(by_scipy(program, terms, solution.values[OPEN]).fun)
@@ -91,7 +93,7 @@ def test_a_restriction_has_the_cost_and_the_price_of_the_whole_program(seed):
 @pytest.mark.parametrize("solve", [plainly, guided])
 def test_a_search_that_is_out_of_time_keeps_its_first_solution(solve):
     program, terms = sites(0)
-    solution = solve(program, terms, Target(0.0, time.monotonic()))
+    solution = solve(program, terms, StoppingRule(0.0, time.monotonic()))
     assert solution.timed_out
     assert solution.bound < solution.objective
     assert solution.objective == approx(by_scipy(program, terms, solution.values[OPEN]).fun)
@@ -99,14 +101,14 @@ def test_a_search_that_is_out_of_time_keeps_its_first_solution(solve):
 
 @pytest.mark.parametrize("solve", [plainly, guided])
 def test_a_search_that_finds_nothing_in_time_says_what_to_do(monkeypatch, solve):
-    monkeypatch.setattr(target, "GRACE_SECONDS", 0.0)
+    monkeypatch.setattr(integers, "GRACE_SECONDS", 0.0)
     with pytest.raises(SolverError, match=r"Raise solver\.time_limit_seconds"):
-        solve(*sites(0), Target(0.0, time.monotonic()))
+        solve(*sites(0), StoppingRule(0.0, time.monotonic()))
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_guided_search_clears_a_market_as_pyomo_does(monkeypatch, seed):
-    monkeypatch.setattr(fast, "GUIDED_FROM_BINARIES", 1)
+    monkeypatch.setattr(thresholds, "GUIDED_FROM_BINARIES", 1)
     ours, theirs = (
         tables_of(random_case(seed), "seq-coup", {"solver.gap": 1e-7, "solver.backend": name})[
             "clearings"

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from markets.clearing import fast
-from markets.clearing.guesses import Guesses
-from markets.solver.integers.guided import Guided
-from markets.solver.integers.relaxation import Relaxation
-from markets.solver.interior import Interior
+from markets.clearing.fast import Guesses
+from markets.solver import thresholds
+from markets.solver.guided import Guided, Relaxation
+from markets.solver.linear import Interior
 from markets.solver.program import SolverError
 from scenarios import Case, InputError
 from scenarios.case.case import CaseSettings, Demand
@@ -23,8 +22,8 @@ from tests.random_systems import random_case, tables_of
 
 @pytest.fixture(autouse=True)
 def every_network_is_large(monkeypatch):
-    monkeypatch.setattr(fast, "LARGE_PIPES", 1)
-    monkeypatch.setattr(fast, "LARGE_PIPE_PERIODS", 1)
+    monkeypatch.setattr(thresholds, "INTERIOR_FROM_PIPES", 1)
+    monkeypatch.setattr(thresholds, "INTERIOR_FROM_PIPE_PERIODS", 1)
     run, runs = Interior._run, []
     monkeypatch.setattr(Interior, "_run", lambda *args, **kwargs: runs.append(run(*args, **kwargs)))
     return runs

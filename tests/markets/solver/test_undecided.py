@@ -1,7 +1,7 @@
 from pytest import approx
 
+from markets.solver.linear import Simplex
 from markets.solver.program import SolverError
-from markets.solver.simplex import Simplex
 from tests.random_systems import random_case, tables_of
 
 

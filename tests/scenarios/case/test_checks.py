@@ -6,7 +6,8 @@ import pytest
 
 from scenarios import Case, load_case
 from scenarios.case.case import Demand
-from scenarios.case.checks import case_faults, case_warnings
+from scenarios.case.faults import case_faults
+from scenarios.case.suspicions import case_warnings
 from scenarios.case.topology import gas_graph, power_graph
 
 CLOCK = "periods_per_day = 2\nperiod_hours = 12\n"

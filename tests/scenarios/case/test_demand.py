@@ -3,7 +3,7 @@ from datetime import date, datetime
 import pytest
 
 from scenarios import InputError, load_case, write_case
-from scenarios.run_days import case_for_run
+from scenarios.world import case_for_run
 
 THREE_DAYS = "date,South\n2024-02-28,10\n2024-02-29,20\n2024-03-01,30\n"
 

@@ -9,7 +9,8 @@ import pytest
 from openpyxl import Workbook
 
 from scenarios import InputError, load_case
-from scenarios.case.checks import case_faults, case_warnings
+from scenarios.case.faults import case_faults
+from scenarios.case.suspicions import case_warnings
 from scenarios.files.tables import read_table
 from scenarios.wind.settings import WindSettings
 from scenarios.wind.sources import wind_source

@@ -8,7 +8,7 @@ import pytest
 from openpyxl import Workbook
 
 from scenarios import InputError, load_case, write_case
-from scenarios.case.schema import ROW_CLASSES
+from scenarios.case.case import ROW_CLASSES
 
 TINY_CASES = Path(__file__).parents[2] / "cases"
 REFUSED = {
@@ -123,7 +123,7 @@ def test_a_file_that_is_no_table_is_told_of(small_case, caplog):
 
 
 def test_too_many_components_are_refused(refusal, monkeypatch):
-    monkeypatch.setattr("scenarios.case.reading.loading.MAX_COMPONENTS", 4)
+    monkeypatch.setattr("scenarios.case.loading.MAX_COMPONENTS", 4)
     assert "limit of 4 components" in refusal()[0]
 
 

@@ -7,9 +7,9 @@ import pytest
 
 from scenarios import InputError, load_case
 from scenarios.case.case import Demand
-from scenarios.run_days import case_for_run
 from scenarios.wind.settings import WindSettings
 from scenarios.wind.sources import wind_source
+from scenarios.world import case_for_run
 
 DAILY = {"periods_per_day": 1, "period_hours": 24}
 ZONE = "Europe/Copenhagen"

@@ -1,7 +1,6 @@
 import numpy as np
 
-from scenarios.wind.forecast import equally_likely
-from scenarios.wind.reduction import reduce_scenarios
+from scenarios.wind.forecast import equally_likely, reduce_scenarios
 
 
 def forecast_of(*points):

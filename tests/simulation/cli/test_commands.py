@@ -8,7 +8,7 @@ import pytest
 import simulation
 from markets import SolverError
 from simulation import export, load_results, load_study
-from simulation.cli.options import study_from
+from simulation.cli.terminal import study_from
 from simulation.model import MarketModel
 
 CASES = Path(__file__).parents[2] / "cases"

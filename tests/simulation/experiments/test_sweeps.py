@@ -14,7 +14,7 @@ from scipy import stats
 
 from scenarios import InputError
 from simulation import load_results, load_study, run, sweep
-from simulation.experiments.sweeps.plan import Plan
+from simulation.experiments.sweeping import Plan
 
 SWEEP = """
 [sweep]

@@ -7,9 +7,8 @@ import pytest
 
 from scenarios import InputError, load_case
 from simulation import load_results, load_study, run, tune
-from simulation.experiments.tuning.held_out import held_out_keys
-from simulation.experiments.tuning.search import search
-from simulation.experiments.tuning.space import Space
+from simulation.experiments.search import search
+from simulation.experiments.tuning import Space, held_out_keys
 
 SHARE = {"coordination.wind_share": [0, 1]}
 

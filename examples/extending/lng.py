@@ -1,0 +1,77 @@
+"""An LNG terminal, declared once in each layer: a table, a bid with its block, and a participant."""
+
+from dataclasses import dataclass
+
+from pydantic import NonNegativeFloat
+from pyomo.environ import Constraint
+
+from agents import Seller
+from markets import Offer, Offers, ResultTable
+from scenarios import Component, NodeId
+
+
+class LngTerminal(Component):
+    """One row of `lng_terminals.csv`. Each field is a column."""
+
+    table = "lng_terminals"
+    kind = "lng"  # A [[shocks]] entry of this kind takes a terminal out.
+
+    node: NodeId
+    send_out_max: NonNegativeFloat
+    """Its largest rate."""
+    daily_max: NonNegativeFloat
+    """The most that its cargoes let it send out in 24 hours."""
+    cost: float
+    """The cost of each unit."""
+
+    @property
+    def largest_supply(self):
+        return self.send_out_max
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TerminalOffer(Offer):
+    """An offer of gas, with a limit on its sum over the periods."""
+
+    daily_max: float
+
+
+class Terminals(Offers):
+    """The terminals' equations: those of any offer, and Σ send-out × hours ≤ the volume at hand."""
+
+    name = "terminals"
+    goods = ("gas",)
+    takes = TerminalOffer
+    results = (ResultTable("lng", {"send_out": "output"}),)
+
+    def build(self, block, model):
+        super().build(block, model)
+        ids = [seller.agent for seller in self.sellers]
+        block.volume = model.parameter(ids, doc="volume at hand of terminal")
+
+        def within_volume(block, terminal):
+            sent = sum(block.output[terminal, t] for t in model.periods)
+            return model.hours * sent <= block.volume[terminal]
+
+        block.within_volume = Constraint(ids, rule=within_volume, doc="volume of terminal")
+
+    def load(self, inputs, book):
+        super().load(inputs, book)
+        days = book.demand.shape[1] * book.period_hours / 24
+        inputs.fix("volume", [offer.daily_max * days for offer in book.of(TerminalOffer)])
+
+
+class Terminal(Seller):
+    """The agent that runs a terminal. It may use any seller's strategy, under `[agents.lng]`."""
+
+    kind = "lng"
+    table = "lng_terminals"
+    good = "gas"
+    label = "LNG terminals"
+    colour = "#44AA99"
+
+    def cost_curve(self, case):
+        return [self.row.send_out_max], [self.row.cost]
+
+    def truthful_bid(self, outlook):
+        return TerminalOffer(**self.offer_terms(outlook), daily_max=self.row.daily_max)

@@ -1,0 +1,213 @@
+"""What joins the two goods: the gas that GFPPs burn and are sent, their backup fuel, and power-to-gas."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from pyomo.core.base.block import BlockData
+from pyomo.environ import NonNegativeReals, Set, Var
+
+from markets.bids import ConversionBid, Injection, Nomination
+from markets.blocks.offers import add_regulation, load_prices, stacked
+from markets.books import GasBook, PowerBook
+from markets.model.submodel import Block, Inputs, Relation, ResultTable, Source, Submodel
+
+
+@dataclass(frozen=True)
+class Backup(Block):
+    """Dual-fuel GFPPs: the part of their output that they make without gas."""
+
+    name, goods = "backup", ("power",)
+    results = (ResultTable("backup_fuel", {"output_mw": "output"}),)
+    plants: tuple[str, ...]
+
+    @classmethod
+    def of(cls, book: PowerBook) -> Self | None:
+        plants = tuple(offer.agent for offer in book.plants if offer.backup)
+        return cls(plants) if plants else None
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """0 ≤ output on backup fuel ≤ output."""
+        block.plants = Set(initialize=self.plants)
+        block.output = Var(block.plants, model.periods, within=NonNegativeReals, doc="backup output of")
+
+        @block.Constraint(block.plants, model.periods, doc="backup output of")
+        def within_output(b: BlockData, plant: str, t: int) -> Relation:
+            return b.output[plant, t] <= model.block.plants.output[plant, t]
+
+        model.break_ties(block.output, 1)
+        if model.balancing:
+            add_regulation(block, model, block.output)
+
+    def load(self, inputs: Inputs, book: PowerBook) -> None:
+        load_prices(
+            inputs, "output", [offer.backup for offer in book.plants if offer.backup], book.period_hours
+        )
+
+
+@dataclass(frozen=True)
+class Burners(Block):
+    """The gas that GFPPs burn, as the power market sees it."""
+
+    name, goods = "burners", ("power",)
+    rates: tuple[tuple[str, float, float], ...]
+    """Each GFPP, with its gas for a MWh and for a start."""
+    capped: tuple[range, ...]
+
+    @classmethod
+    def of(cls, book: PowerBook) -> Self:
+        return cls(
+            tuple((o.agent, o.fuel.per_mwh, o.fuel.per_start) for o in book.plants if o.fuel),
+            tuple(periods for periods, _ in book.fuel_caps),
+        )
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """fuel = fuel_per_mwh × (output − output on backup fuel) + start fuel × start / hours.
+
+        A cap holds for the sum over all plants and its periods.
+        """
+        fuel_per_mwh = {plant: per_mwh for plant, per_mwh, _ in self.rates}
+        start_fuel = {plant: per_start for plant, _, per_start in self.rates}
+        backup = model.block.component("backup")
+        block.fuel = Var(list(fuel_per_mwh), model.periods, within=NonNegativeReals, doc="fuel of")
+
+        @block.Constraint(list(fuel_per_mwh), model.periods, doc="conversion of")
+        def conversion(b: BlockData, plant: str, t: int) -> Relation:
+            on_gas = model.block.plants.output[plant, t]
+            if backup is not None and plant in backup.plants:
+                on_gas = on_gas - backup.output[plant, t]
+            starting = start_fuel[plant] * model.block.commitment.start[plant, t] if start_fuel[plant] else 0
+            return b.fuel[plant, t] == fuel_per_mwh[plant] * on_gas + starting / model.hours
+
+        block.cap = model.parameter(range(len(self.capped)), doc="cap on GFPPs' gas")
+
+        @block.Constraint(range(len(self.capped)), doc="cap on GFPPs' gas")
+        def within_cap(b: BlockData, span: int) -> Relation:
+            burnt = sum(b.fuel[plant, t] for plant in fuel_per_mwh for t in self.capped[span])
+            return model.hours * burnt <= b.cap[span]
+
+    def load(self, inputs: Inputs, book: PowerBook) -> None:
+        inputs.fix("cap", [cap for _, cap in book.fuel_caps])
+        if book.fuel_surcharge is not None:
+            inputs.cost("fuel", book.period_hours * book.fuel_surcharge)
+        inputs.limit("fuel", upper=stacked([offer.fuel.limit for offer in book.plants if offer.fuel]))
+
+
+@dataclass(frozen=True)
+class Fuel(Block):
+    """The gas that GFPPs are sent, as the gas market sees it."""
+
+    name, goods, takes = "fuel", ("gas",), Nomination
+    gas_nodes: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def of(cls, book: GasBook) -> Self:
+        return cls(tuple((nomination.agent, nomination.node) for nomination in book.of(Nomination)))
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """A GFPP is sent what it nominates, less what goes unserved."""
+        plants, periods = [plant for plant, _ in self.gas_nodes], model.periods
+        block.nominated = model.parameter(
+            plants, periods, doc="fuel of", source=Source("burners.fuel", "power")
+        )
+        block.unserved = Var(plants, periods, within=NonNegativeReals, doc="unserved fuel of")
+
+        @block.Constraint(plants, periods, doc="limit of unserved fuel of")
+        def unserved_within_nomination(b: BlockData, plant: str, t: int) -> Relation:
+            return b.unserved[plant, t] <= b.nominated[plant, t]
+
+        model.lazy(block.unserved_within_nomination)
+        model.break_ties(block.unserved, 1)
+        for plant, node in self.gas_nodes:
+            model.supply(
+                "fuel", plant, node, (block.unserved[plant, t] - block.nominated[plant, t] for t in periods)
+            )
+
+    def load(self, inputs: Inputs, book: GasBook) -> None:
+        inputs.fix("nominated", stacked([nomination.quantity for nomination in book.of(Nomination)]))
+        if book.unserved_fuel_penalty is None:
+            inputs.limit("unserved", upper=0.0)
+        else:
+            inputs.cost("unserved", book.unserved_fuel_penalty * book.period_hours)
+            at_risk = [
+                np.full_like(n.quantity, np.inf) if n.at_risk is None else n.at_risk
+                for n in book.of(Nomination)
+            ]
+            inputs.limit("unserved", upper=stacked(at_risk))
+
+
+class Converter(NamedTuple):
+    """The structure of one power-to-gas plant."""
+
+    bus: str
+    gas_per_mwh: float
+
+
+@dataclass(frozen=True)
+class Converters(Block):
+    """The power that power-to-gas plants take."""
+
+    name, goods, takes = "converters", ("power",), ConversionBid
+    converters: tuple[tuple[str, Converter], ...]
+
+    @classmethod
+    def of(cls, book: PowerBook) -> Self | None:
+        converters = tuple(
+            (bid.agent, Converter(bid.node, bid.gas_per_mwh)) for bid in book.of(ConversionBid)
+        )
+        return cls(converters) if converters else None
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """0 ≤ intake ≤ bid for, and gas = gas_per_mwh × intake."""
+        converters, periods = dict(self.converters), model.periods
+        block.intake = Var(list(converters), periods, within=NonNegativeReals, doc="intake of")
+        block.gas = Var(list(converters), periods, within=NonNegativeReals, doc="gas made by")
+
+        @block.Constraint(list(converters), periods, doc="conversion of")
+        def conversion(b: BlockData, plant: str, t: int) -> Relation:
+            return b.gas[plant, t] == converters[plant].gas_per_mwh * b.intake[plant, t]
+
+        # Outweighs the liking for wind, so that it takes no power whose gas is worth nothing.
+        model.break_ties(block.intake, 4)
+        for plant, converter in self.converters:
+            model.supply("power_to_gas", plant, converter.bus, (-block.intake[plant, t] for t in periods))
+        if model.balancing:
+            add_regulation(block, model, block.intake)
+
+    def load(self, inputs: Inputs, book: PowerBook) -> None:
+        inputs.limit("intake", upper=stacked([bid.quantity for bid in book.of(ConversionBid)]))
+        load_prices(inputs, "intake", book.of(ConversionBid), book.period_hours)
+
+
+@dataclass(frozen=True)
+class Injections(Block):
+    """The gas that power-to-gas plants bring."""
+
+    name, goods, takes = "injections", ("gas",), Injection
+    gas_nodes: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def of(cls, book: GasBook) -> Self | None:
+        gas_nodes = tuple((injection.agent, injection.node) for injection in book.of(Injection))
+        return cls(gas_nodes) if gas_nodes else None
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """injected = made − vented ≥ 0. Venting is free, as spilling wind is."""
+        plants, periods = [plant for plant, _ in self.gas_nodes], model.periods
+        block.made = model.parameter(
+            plants, periods, doc="gas made by", source=Source("converters.gas", "power")
+        )
+        block.vented = Var(plants, periods, within=NonNegativeReals, doc="gas vented by")
+
+        @block.Constraint(plants, periods, doc="limit of gas vented by")
+        def vented_within_made(b: BlockData, plant: str, t: int) -> Relation:
+            return b.vented[plant, t] <= b.made[plant, t]
+
+        model.break_ties(block.vented, 100)
+        for plant, node in self.gas_nodes:
+            model.supply(
+                "power_to_gas", plant, node, (block.made[plant, t] - block.vented[plant, t] for t in periods)
+            )
+
+    def load(self, inputs: Inputs, book: GasBook) -> None:
+        inputs.fix("made", stacked([injection.quantity for injection in book.of(Injection)]))

@@ -1,1 +1,0 @@
-"""The blocks of the gas floors."""

@@ -1,0 +1,378 @@
+"""Pressures and pipes: their flow law, q = K √(pm² − pu²), their directions, and the gas that they hold."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyomo.core.base.block import BlockData
+from pyomo.environ import Binary, Constraint, Expression, NonNegativeReals, Set, Var
+
+from markets.books import GasBook, GasNetwork
+from markets.model.submodel import Block, Inputs, Relation, ResultTable, Submodel, Term
+from markets.solver.program import Indices, Mask, Matrix, Rows
+from scenarios.case.case import Floats
+from scenarios.case.gas import GasNode
+
+WAYS = ("forward", "backward")
+
+
+def driven_flow(flow_constant: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
+    """The flow that two end pressures drive, negative if it runs from `end` to `start`."""
+    drive = np.square(start) - np.square(end)
+    return np.asarray(np.sign(drive) * np.sqrt(np.abs(drive)) * flow_constant)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A pipe, taken in one direction."""
+
+    flow_constant: float
+    upstream: GasNode
+    downstream: GasNode
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.upstream.id, self.downstream.id
+
+    @property
+    def largest_flow(self) -> float:
+        return float(
+            driven_flow(self.flow_constant, self.upstream.pressure_max, self.downstream.pressure_min)
+        )
+
+    def angles(self, planes: int) -> Floats:
+        """θ = arccos(pu / pm), evenly over the range that the pressure limits leave, the largest included."""
+        up, down = self.upstream, self.downstream
+        smallest = (
+            math.acos(down.pressure_max / up.pressure_min) if down.pressure_max < up.pressure_min else 0.0
+        )
+        return np.linspace(smallest, math.acos(down.pressure_min / up.pressure_max), planes + 1)[1:]
+
+    def plane(self, angle: float, upstream: Term, downstream: Term) -> Term:
+        """K (pm − pu cos θ) / sin θ, which touches the law where pu = pm cos θ."""
+        return self.flow_constant / math.sin(angle) * (upstream - math.cos(angle) * downstream)
+
+    def lift(self, angle: float) -> float:
+        """The most by which a flow the other way lies above a plane. It is convex there, so a corner has it."""
+        return max(
+            0.0,
+            *(
+                float(driven_flow(self.flow_constant, up, down)) - self.plane(angle, up, down)
+                for up in (self.upstream.pressure_min, self.upstream.pressure_max)
+                for down in (self.downstream.pressure_min, self.downstream.pressure_max)
+            ),
+        )
+
+
+def legs_of(network: GasNetwork) -> dict[tuple[str, str], Leg]:
+    """The directions that the pressure limits leave open, by pipe and "forward" or "backward"."""
+    nodes = {node.id: node for node in network.nodes}
+    legs = {}
+    for pipe in network.pipes:
+        start, end = nodes[pipe.from_node], nodes[pipe.to_node]
+        for way, upstream, downstream in (("forward", start, end), ("backward", end, start)):
+            if upstream.pressure_max > downstream.pressure_min:
+                legs[pipe.id, way] = Leg(pipe.flow_constant, upstream, downstream)
+    return legs
+
+
+def add_weymouth_planes(
+    block: BlockData, model: Submodel, legs: dict[tuple[str, str], Leg], network: GasNetwork
+) -> None:
+    """The flow lies under every plane of its direction. It is the mean of what enters and what leaves."""
+    angles = {key: leg.angles(network.planes).tolist() for key, leg in legs.items()}
+
+    @block.Constraint(block.legs, model.periods, range(network.planes), doc="flow limit of pipe")
+    def weymouth(b: BlockData, pipe: str, way: str, t: int, plane: int) -> Relation:
+        if (pipe, t) in network.pipes_out:
+            return Constraint.Skip
+        leg, angle = legs[pipe, way], angles[pipe, way][plane]
+        upstream, downstream = (b.end_pressure[pipe, way, node, t] for node in leg.ends)
+        flow = (b.entering[pipe, way, t] + b.leaving[pipe, way, t]) / 2
+        return flow <= leg.plane(angle, upstream, downstream)
+
+    model.lazy(block.weymouth, alternatives=True)
+
+
+def add_weymouth_envelope(block: BlockData, model: Submodel, network: GasNetwork) -> None:
+    """The same planes on a signed flow, with no binary. Each is lifted until it cuts off no flow the other way."""
+    legs, pressure = legs_of(network), model.block.nodes.pressure
+    planes = {
+        key: [(angle, leg.lift(angle)) for angle in leg.angles(network.planes).tolist()]
+        for key, leg in legs.items()
+    }
+    block.legs = Set(initialize=list(legs), dimen=2)
+
+    @block.Constraint(block.legs, model.periods, range(network.planes), doc="flow limit of pipe")
+    def weymouth(b: BlockData, pipe: str, way: str, t: int, plane: int) -> Relation:
+        if (pipe, t) in network.pipes_out:
+            return Constraint.Skip
+        leg, (angle, lift) = legs[pipe, way], planes[pipe, way][plane]
+        flow = b.flow[pipe, t] if way == "forward" else -b.flow[pipe, t]
+        return flow <= leg.plane(angle, *(pressure[node, t] for node in leg.ends)) + lift
+
+    model.lazy(block.weymouth, alternatives=True)
+
+
+@dataclass(frozen=True, eq=False)
+class FlowLaw:
+    """The law itself, for the solver and for the audit: an equation for each pipe in service and each period."""
+
+    flow_constants: Floats
+    spans: Floats
+    """The largest flow that the pressure limits allow the pipe."""
+    curved: Indices
+    """Where each flow stands among the values. The next two are its end pressures."""
+    starts: Indices
+    ends: Indices
+
+    @classmethod
+    def of(cls, network: GasNetwork, flows: Indices, pressures: Indices) -> "FlowLaw":
+        """Given the places of the flows (pipes × periods) and of the pressures (nodes × periods)."""
+        row, legs = {node.id: k for k, node in enumerate(network.nodes)}, legs_of(network)
+        pipes, periods = np.nonzero(_in_service(network, flows.shape[1]))
+        largest = [
+            max((legs[p.id, way].largest_flow for way in WAYS if (p.id, way) in legs), default=1.0)
+            for p in network.pipes
+        ]
+        ends = np.array([(row[p.from_node], row[p.to_node]) for p in network.pipes], dtype=int).reshape(-1, 2)
+        return cls(
+            np.array([pipe.flow_constant for pipe in network.pipes])[pipes],
+            np.array(largest)[pipes],
+            flows[pipes, periods],
+            pressures[ends[pipes, 0], periods],
+            pressures[ends[pipes, 1], periods],
+        )
+
+    @property
+    def inputs(self) -> Indices:
+        return np.union1d(self.starts, self.ends)
+
+    def errors(self, values: Floats) -> Floats:
+        """How far each flow is from what its pressures would drive, as a share of the largest flow."""
+        driven = driven_flow(self.flow_constants, values[self.starts], values[self.ends])
+        return np.abs(values[self.curved] - driven) / self.spans
+
+    def tangents(self, values: Floats) -> Rows:
+        """Of the law written as pm − pu = q |q| / (K² (pm + pu)), which is smooth where the flow turns round.
+
+        With r = q / (K (pm + pu)) at the point of contact: (1 + r |r|) pm − (1 − r |r|) pu = 2 |r| q / K.
+        """
+        constants, flows, count = self.flow_constants, values[self.curved], len(self.curved)
+        # The law has no slope at rest, so a pipe that stood still under a fall in pressure would never start.
+        driven = driven_flow(constants, values[self.starts], values[self.ends])
+        flows = np.where(4 * np.abs(flows) < np.abs(driven), (flows + driven) / 2, flows)
+        # No physical flow passes K (pm + pu). The span keeps a row in scale where there is no pressure at all.
+        most = np.maximum(constants * (values[self.starts] + values[self.ends]), np.abs(flows))
+        most = np.maximum(most, 1e-3 * self.spans)
+        ratios = flows / most
+        bend = ratios * np.abs(ratios)
+        slopes = np.column_stack([constants * (1 + bend), -constants * (1 - bend), -2 * np.abs(ratios)])
+        slopes *= (most / self.spans)[:, None]
+        columns = np.column_stack([self.starts, self.ends, self.curved])
+        matrix = Matrix(
+            (slopes.ravel(), columns.ravel(), 3 * np.arange(count + 1)), shape=(count, len(values))
+        )
+        return Rows(matrix, np.zeros(count), np.zeros(count))
+
+
+def weymouth_errors(network: GasNetwork, flows: Floats, pressures: Floats) -> Floats:
+    """Pipes × periods. A pipe that is out of service has none."""
+    values = np.vstack([flows, pressures])
+    places = np.arange(values.size).reshape(values.shape)
+    law = FlowLaw.of(network, places[: len(flows)], places[len(flows) :])
+    errors = np.zeros(flows.size)
+    errors[law.curved] = law.errors(values.ravel())
+    return errors.reshape(flows.shape)
+
+
+def _in_service(network: GasNetwork, periods: int) -> Mask:
+    working = [(pipe.id, t + 1) not in network.pipes_out for pipe in network.pipes for t in range(periods)]
+    return np.array(working, dtype=bool).reshape(-1, periods)
+
+
+@dataclass(frozen=True)
+class Pressures(Block):
+    """The pressure at each gas node."""
+
+    name, goods, tables = "nodes", ("gas",), ("gas_nodes",)
+    results = (ResultTable("pressures", {"pressure": "pressure"}, ("node",)),)
+    nodes: tuple[GasNode, ...]
+    ties: str
+
+    @classmethod
+    def of(cls, book: GasBook) -> Self:
+        return cls(book.network.nodes, book.ties)
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """Each pressure stays within its limits."""
+        limits = {node.id: (node.pressure_min, node.pressure_max) for node in self.nodes}
+        block.pressure = Var(
+            list(limits), model.periods, bounds=lambda _, node, t: limits[node], doc="pressure at node"
+        )
+        # The same way as linepack, which it would outweigh in a pipe that holds little.
+        model.break_ties(block.pressure, -1 if self.ties == "early" else 1)
+
+
+def pipe_errors(gas: Any) -> Floats:
+    """The Weymouth errors of a gas outcome, pipes × periods."""
+    flows = (gas["pipes.inflow"] + gas["pipes.outflow"]) / 2
+    return weymouth_errors(gas.book.network, flows, gas["nodes.pressure"])
+
+
+@dataclass(frozen=True)
+class Pipes(Block):
+    """Pipes, with their flow law and their linepack."""
+
+    name, goods, tables = "pipes", ("gas",), ("pipes",)
+    results = (
+        ResultTable(
+            "pipes",
+            {"inflow": "inflow", "outflow": "outflow", "linepack": "linepack", "weymouth_error": pipe_errors},
+            ("pipe",),
+        ),
+    )
+    network: GasNetwork
+    relaxed: bool = True
+    """Under exact flow only. False leaves the flow law out, for a solver that holds it as an equality."""
+
+    @classmethod
+    def of(cls, book: GasBook) -> Self:
+        return cls(book.network)
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        legs = legs_of(self.network)
+        if self.network.flow == "outer":
+            self._add_flows(block, model, legs)
+            self._add_directions(block, model, legs)
+            add_weymouth_planes(block, model, legs, self.network)
+        else:
+            self._add_signed_flows(block, model, legs)
+            if self.relaxed:
+                add_weymouth_envelope(block, model, self.network)
+        for pipe in self.network.pipes:
+            model.supply(
+                "network", pipe.id, pipe.from_node, (-block.inflow[pipe.id, t] for t in model.periods)
+            )
+            model.supply("network", pipe.id, pipe.to_node, (block.outflow[pipe.id, t] for t in model.periods))
+        self._add_linepack(block, model)
+
+    def load(self, inputs: Inputs, book: GasBook) -> None:
+        inputs.fix("opening_linepack", book.opening_linepack)
+        inputs.fix("closing_target", book.closing.target)
+        inputs.cost("short", book.closing.short_cost)
+        inputs.cost("over", book.closing.over_cost)
+
+    def _add_flows(self, block: BlockData, model: Submodel, legs: dict[tuple[str, str], Leg]) -> None:
+        """Gas enters at one end and leaves at the other. Inflow and outflow are signed by the listed direction."""
+        ids, periods = [pipe.id for pipe in self.network.pipes], model.periods
+        block.legs = Set(initialize=list(legs), dimen=2)
+
+        def open_or_shut(_: BlockData, pipe: str, way: str, t: int) -> tuple[float, float]:
+            # The flow is the mean of the two, so neither can pass twice the largest flow.
+            return 0.0, 0.0 if (pipe, t) in self.network.pipes_out else 2 * legs[pipe, way].largest_flow
+
+        block.entering = Var(block.legs, periods, bounds=open_or_shut, doc="gas entering pipe")
+        block.leaving = Var(block.legs, periods, bounds=open_or_shut, doc="gas leaving pipe")
+
+        def signed(forward: Var, backward: Var, pipe: str, t: int) -> Term:
+            along = forward[pipe, "forward", t] if (pipe, "forward") in legs else 0
+            return along - (backward[pipe, "backward", t] if (pipe, "backward") in legs else 0)
+
+        @block.Expression(ids, periods)
+        def inflow(b: BlockData, pipe: str, t: int) -> Term:
+            return signed(b.entering, b.leaving, pipe, t)
+
+        @block.Expression(ids, periods)
+        def outflow(b: BlockData, pipe: str, t: int) -> Term:
+            return signed(b.leaving, b.entering, pipe, t)
+
+    def _add_signed_flows(self, block: BlockData, model: Submodel, legs: dict[tuple[str, str], Leg]) -> None:
+        """Inflow and outflow = flow ± packing / 2. A pipe whose flow turns round may fill from both ends."""
+        ids, periods, out = [pipe.id for pipe in self.network.pipes], model.periods, self.network.pipes_out
+
+        def unless_out(_: BlockData, pipe: str, t: int) -> tuple[float | None, float | None]:
+            return (0.0, 0.0) if (pipe, t) in out else (None, None)
+
+        def flow_limits(b: BlockData, pipe: str, t: int) -> tuple[float | None, float | None]:
+            if (pipe, t) in out or not self.relaxed:
+                return unless_out(b, pipe, t)
+            along, back = (legs[pipe, way].largest_flow if (pipe, way) in legs else 0.0 for way in WAYS)
+            return -back, along
+
+        block.flow = Var(ids, periods, bounds=flow_limits, doc="flow in pipe")
+        block.packing = Var(ids, periods, bounds=unless_out, doc="packing of pipe")
+        block.inflow = Expression(ids, periods, rule=lambda b, p, t: b.flow[p, t] + b.packing[p, t] / 2)
+        block.outflow = Expression(ids, periods, rule=lambda b, p, t: b.flow[p, t] - b.packing[p, t] / 2)
+
+    def _add_directions(self, block: BlockData, model: Submodel, legs: dict[tuple[str, str], Leg]) -> None:
+        """The convex hull of a pipe's two directions.
+
+        Each end's pressure is split into a part for each direction, and the part of the direction not taken
+        is zero. The Weymouth planes pass through the origin, so they then allow it no flow: there is no big M.
+        """
+        periods, pressure = model.periods, model.block.nodes.pressure
+        two_way = {
+            p.id: p for p in self.network.pipes if (p.id, "forward") in legs and (p.id, "backward") in legs
+        }
+        nodes = {node.id: node for node in self.network.nodes}
+        ends = [(pipe.id, node) for pipe in two_way.values() for node in (pipe.from_node, pipe.to_node)]
+        block.ends = Set(initialize=ends, dimen=2)
+        block.leg_ends = Set(
+            initialize=[(*key, end) for key, leg in legs.items() for end in leg.ends], dimen=3
+        )
+        block.is_forward = Var(list(two_way), periods, within=Binary, doc="direction of pipe")
+        block.forward_pressure = Var(block.ends, periods, within=NonNegativeReals, doc="end pressure of pipe")
+
+        @block.Expression(block.leg_ends, periods)
+        def end_pressure(b: BlockData, pipe: str, way: str, node: str, t: int) -> Term:
+            if pipe not in two_way:
+                return pressure[node, t]
+            forward = b.forward_pressure[pipe, node, t]
+            return forward if way == "forward" else pressure[node, t] - forward
+
+        @block.Constraint(block.leg_ends, periods, ("least", "greatest"), doc="end pressure of pipe")
+        def end_pressure_limit(b: BlockData, pipe: str, way: str, node: str, t: int, side: str) -> Relation:
+            if pipe not in two_way:
+                return Constraint.Skip
+            taken = b.is_forward[pipe, t] if way == "forward" else 1 - b.is_forward[pipe, t]
+            if side == "least":
+                return b.end_pressure[pipe, way, node, t] >= nodes[node].pressure_min * taken
+            return b.end_pressure[pipe, way, node, t] <= nodes[node].pressure_max * taken
+
+        model.round_up_where_positive(block.is_forward, lambda p, t: block.inflow[p, t] + block.outflow[p, t])
+
+    def _add_linepack(self, block: BlockData, model: Submodel) -> None:
+        """Gas held in a pipe follows its mean pressure, and changes by what enters less what leaves."""
+        pipes = {pipe.id: pipe for pipe in self.network.pipes}
+        periods, pressure = model.periods, model.block.nodes.pressure
+        block.opening_linepack = model.parameter(list(pipes), doc="opening linepack of pipe")
+        block.closing_target = model.parameter(doc="closing linepack")
+        block.short = Var(within=NonNegativeReals, doc="shortfall of closing linepack")
+        block.over = Var(within=NonNegativeReals, doc="excess of closing linepack")
+
+        def held(name: str, t: int) -> Term:
+            if t == 0:
+                return block.opening_linepack[name]
+            if (name, t) in self.network.pipes_out:
+                return held(name, t - 1)
+            pipe = pipes[name]
+            return pipe.linepack_constant * (pressure[pipe.from_node, t] + pressure[pipe.to_node, t]) / 2
+
+        @block.Expression(list(pipes), periods)
+        def linepack(_: BlockData, pipe: str, t: int) -> Term:
+            return held(pipe, t)
+
+        @block.Constraint(list(pipes), periods, doc="linepack balance of pipe")
+        def linepack_balance(b: BlockData, pipe: str, t: int) -> Relation:
+            if (pipe, t) in self.network.pipes_out:
+                return Constraint.Skip
+            return held(pipe, t) == held(pipe, t - 1) + model.hours * (b.inflow[pipe, t] - b.outflow[pipe, t])
+
+        @block.Constraint(doc="closing linepack")
+        def closing(b: BlockData) -> Relation:
+            return sum(held(pipe, periods.last()) for pipe in pipes) + b.short - b.over == b.closing_target
+
+        model.break_ties(block.linepack, -1 if self.network.ties == "early" else 1)

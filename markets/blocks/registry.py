@@ -1,0 +1,40 @@
+"""The blocks that every market has, and the submodel that a book makes of them."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from markets.blocks.coupling import Backup, Burners, Converters, Fuel, Injections
+from markets.blocks.demand import Demand, Dumping
+from markets.blocks.lines import Lines
+from markets.blocks.offers import Farms, Offers, Plants, Responses
+from markets.blocks.pipes import Pipes, Pressures
+from markets.blocks.plants import Commitment, Ramps, Reserves
+from markets.blocks.stations import Stations
+from markets.blocks.storage import Storage
+from markets.books import Book
+from markets.model.compiled import CompiledModel, compiled_model
+from markets.model.submodel import Block, Structure
+from scenarios.errors import InputError, blaming
+
+BLOCKS: tuple[type[Block], ...] = (
+    *(Plants, Reserves, Commitment, Ramps, Backup, Burners, Converters, Farms, Offers, Fuel, Injections),
+    *(Storage, Lines, Pressures, Pipes, Stations, Responses, Demand, Dumping),
+)
+"""A block may use the variables of those before it. An extension's blocks come after these."""
+
+
+def model_of(book: Book, blocks: Sequence[type[Block]], *, balancing: bool) -> CompiledModel:
+    for (bid_class, agent), count in Counter((type(bid), bid.agent) for bid in book.bids).items():
+        if count > 1:
+            raise InputError(f'Two agents "{agent}" each make a {bid_class.__name__}. Give one another id.')
+    used = []
+    for block in blocks:
+        with blaming(f'The block "{block.name}"', block.of):
+            if book.good in block.goods and (own := block.of(book)):
+                # Equal blocks are compiled once, so one that holds a list or an array must fail here.
+                hash(own)
+                used.append(own)
+    periods = book.demand.shape[1]
+    return compiled_model(
+        Structure(book.good, balancing, book.nodes, periods, book.period_hours, tuple(used))
+    )

@@ -1,0 +1,155 @@
+"""Compressors, regulators and valves: branches that hold no gas and tie their end pressures by a ratio."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from pyomo.core.base.block import BlockData
+from pyomo.environ import Binary, Constraint, Set, Var
+
+from markets.blocks.pipes import legs_of
+from markets.books import GasBook
+from markets.model.submodel import Block, Relation, ResultTable, Submodel, Term
+from scenarios.case.gas import GasNode
+from scenarios.case.row import Branch
+from scenarios.world import Outages
+
+
+class Mode(NamedTuple):
+    """One way to run a station: least ratio × inlet ≤ outlet ≤ greatest ratio × inlet."""
+
+    least_ratio: float
+    greatest_ratio: float | None
+    two_way: bool = False
+    flow_max: float | None = None
+    fuel_share: float = 0.0
+
+
+class Station(NamedTuple):
+    """A compressor, a regulator or a valve."""
+
+    branch: Branch
+    fuel_node: str
+    modes: tuple[Mode, ...]
+    """One, or two between which the operator chooses in each period."""
+
+
+SHUT = Mode(0.0, None, flow_max=0.0)
+
+
+def _stations_of(book: GasBook) -> dict[str, Station]:
+    stations = {}
+    modes: tuple[Mode, ...]
+    for compressor in book.tables["compressors"]:
+        running = Mode(
+            compressor.min_ratio, compressor.max_ratio, False, compressor.flow_max, compressor.fuel_share
+        )
+        modes = (running, Mode(1.0, 1.0, True, compressor.flow_max)) if compressor.bypass else (running,)
+        fuel_node = compressor.fuel_node or compressor.from_node
+        stations[f"compressor {compressor.id}"] = Station(compressor, fuel_node, modes)
+    for regulator in book.tables["regulators"]:
+        running = Mode(regulator.min_ratio, regulator.max_ratio, False, regulator.flow_max)
+        stations[f"regulator {regulator.id}"] = Station(regulator, regulator.from_node, (running,))
+    for valve in book.tables["valves"]:
+        running = Mode(1.0, 1.0, True, valve.flow_max)
+        modes = {True: (running,), False: (SHUT,), None: (running, SHUT)}[valve.open]
+        stations[f"valve {valve.id}"] = Station(valve, valve.from_node, modes)
+    return stations
+
+
+@dataclass(frozen=True)
+class Stations(Block):
+    """Compressors, regulators and valves."""
+
+    name, goods, tables = "stations", ("gas",), ("compressors", "regulators", "valves")
+    results = (
+        ResultTable(
+            "stations",
+            {"flow": "flow", "fuel": "fuel"},
+            ("station", "kind"),
+            lambda name, _: tuple(reversed(name.split(" ", 1))),
+        ),
+    )
+    nodes: tuple[GasNode, ...]
+    stations: tuple[tuple[str, Station], ...]
+    out: Outages
+    throughput: float
+    """More than can pass any station. It stands in for a missing flow limit where a binary needs one."""
+
+    @classmethod
+    def of(cls, book: GasBook) -> Self:
+        stations, throughput = _stations_of(book), 0.0
+        if any(len(station.modes) > 1 for station in stations.values()):
+            throughput = (
+                sum(bid.largest_supply for bid in book.bids) - book.demand.clip(max=0.0).sum(axis=0).min()
+            )
+            throughput += sum(2 * leg.largest_flow for leg in legs_of(book.network).values())
+        out = {(f"{kind} {name}", t) for kind, outages in book.outages.items() for name, t in outages}
+        own = frozenset((name, t) for name, t in out if name in stations)
+        return cls(book.network.nodes, tuple(stations.items()), own, float(throughput))
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        stations, periods, pressure = dict(self.stations), model.periods, model.block.nodes.pressure
+        nodes = {node.id: node for node in self.nodes}
+        switched = [name for name, station in stations.items() if len(station.modes) > 1]
+        block.modes = Set(
+            initialize=[(name, k) for name in stations for k in range(len(stations[name].modes))], dimen=2
+        )
+        block.in_first_mode = Var(switched, periods, within=Binary, doc="mode of")
+
+        def mode_at(name: str, k: int, t: int) -> Mode:
+            return SHUT if (name, t) in self.out else stations[name].modes[k]
+
+        def taken(name: str, k: int, t: int) -> Term:
+            if name not in switched:
+                return 1
+            return 1 - block.in_first_mode[name, t] if k else block.in_first_mode[name, t]
+
+        def flow_limits(_: BlockData, name: str, k: int, t: int) -> tuple[float | None, float | None]:
+            mode = mode_at(name, k, t)
+            most = self.throughput if mode.flow_max is None and name in switched else mode.flow_max
+            return (None if most is None else -most) if mode.two_way else 0.0, most
+
+        block.mode_flow = Var(block.modes, periods, bounds=flow_limits, doc="flow through")
+
+        @block.Constraint(block.modes, periods, ("least", "greatest"), doc="flow through")
+        def flow_in_mode(b: BlockData, name: str, k: int, t: int, side: str) -> Relation:
+            if name not in switched:
+                return Constraint.Skip
+            flow = b.mode_flow[name, k, t]
+            return (
+                flow >= flow.lb * taken(name, k, t)
+                if side == "least"
+                else flow <= flow.ub * taken(name, k, t)
+            )
+
+        @block.Constraint(block.modes, periods, ("least", "greatest"), doc="pressure ratio of")
+        def ratio(_: BlockData, name: str, k: int, t: int, side: str) -> Relation:
+            """Out of its mode, a row is slackened by all that the pressure limits could miss it by."""
+            mode, branch = mode_at(name, k, t), stations[name].branch
+            inlet, outlet = (nodes[end] for end in branch.ends)
+            p_in, p_out, idle = pressure[inlet.id, t], pressure[outlet.id, t], 1 - taken(name, k, t)
+            if side == "least" and mode.least_ratio:
+                most = mode.least_ratio * inlet.pressure_max - outlet.pressure_min
+                return mode.least_ratio * p_in - p_out <= most * idle
+            if side == "greatest" and mode.greatest_ratio is not None:
+                most = outlet.pressure_max - mode.greatest_ratio * inlet.pressure_min
+                return p_out - mode.greatest_ratio * p_in <= most * idle
+            return Constraint.Skip
+
+        @block.Expression(list(stations), periods)
+        def flow(b: BlockData, name: str, t: int) -> Term:
+            return sum(b.mode_flow[name, k, t] for k in range(len(stations[name].modes)))
+
+        @block.Expression(list(stations), periods)
+        def fuel(b: BlockData, name: str, t: int) -> Term:
+            return stations[name].modes[0].fuel_share * b.mode_flow[name, 0, t]
+
+        def guide(name: str, t: int) -> Term:
+            """A compressor runs if gas goes its way. A valve opens as far as the relaxation opened it."""
+            return block.flow[name, t] if stations[name].modes[1].two_way else block.in_first_mode[name, t]
+
+        model.round_up_where_positive(block.in_first_mode, guide)
+        for name, (branch, fuel_node, _) in stations.items():
+            model.supply("network", name, branch.ends[0], (-block.flow[name, t] for t in periods))
+            model.supply("network", name, branch.ends[1], (block.flow[name, t] for t in periods))
+            model.supply("network", name, fuel_node, (-block.fuel[name, t] for t in periods))

@@ -1,0 +1,1 @@
+"""From equations to matrices: blocks, the submodels that they make up, and their compiled form."""

@@ -1,0 +1,224 @@
+"""A submodel is one good at one stage. It is made of blocks, each the equations of one kind of component."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyomo import environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.environ import Constraint, RangeSet, Var
+
+from markets.bids import Bid
+from markets.solver.program import Indices, Terms
+from scenarios.case.case import Floats
+from scenarios.case.row import Branch
+from scenarios.errors import InputError, blaming
+
+
+class Inputs:
+    """Where one block enters the day's bounds and costs. Values broadcast to the shape of the variable."""
+
+    def __init__(self, terms: Terms, columns: Mapping[str, Indices], block: str, balancing: bool) -> None:
+        self._terms, self._columns, self._block = terms, columns, block
+        self.balancing = balancing
+
+    def limit(self, variable: str, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
+        if lower is not None:
+            self._enter(self._terms.lower, variable, lower)
+        if upper is not None:
+            self._enter(self._terms.upper, variable, upper)
+
+    def fix(self, variable: str, values: ArrayLike) -> None:
+        self.limit(variable, lower=values, upper=values)
+
+    def cost(self, variable: str, costs: ArrayLike) -> None:
+        self._enter(self._terms.cost, variable, costs)
+
+    def _enter(self, target: np.ndarray, variable: str, values: ArrayLike) -> None:
+        columns = self._columns[f"{self._block}.{variable}"]
+        if columns.size:
+            target[columns] = values
+
+
+Term: TypeAlias = Any
+"""A Pyomo variable or linear expression, or a number."""
+Relation: TypeAlias = Any
+"""A Pyomo equation or inequality, or `Constraint.Skip`."""
+
+
+class Position(NamedTuple):
+    """A party's place at a node. Its rates are what it puts in, and what it takes out counts as negative."""
+
+    kind: str
+    agent: str
+    node: str
+
+
+class Source(NamedTuple):
+    """The variable that a parameter takes its values from."""
+
+    name: str
+    submodel: str
+    """`day_ahead`, `power`, or `anticipated` for the day-ahead one only within a two-stage market."""
+
+
+class ResultTable(NamedTuple):
+    """A table of results by period, which a block fills from its variables of ids × periods."""
+
+    name: str
+    columns: Mapping[str, str | Callable[[Any], Floats]]
+    """For each column, a variable or an expression of the block, or a function of the `Outcome`."""
+    labels: tuple[str, ...] = ("agent",)
+    """The columns that name a row."""
+    label_of: Callable[[str, str], tuple[str, ...]] = lambda name, good: (name,)
+    ids_from: str | None = None
+    """The variable that has the ids. None: that of the first column."""
+
+
+class Block:
+    """The equations of one kind of component. A subclass is a frozen dataclass that holds only structure.
+
+    Equal blocks are compiled once, so whatever changes from day to day belongs in `load`.
+    """
+
+    name: ClassVar[str]
+    goods: ClassVar[tuple[str, ...]] = ("power", "gas")
+    takes: ClassVar[type[Bid] | None] = None
+    """The class of the bids that it clears."""
+    tables: ClassVar[tuple[str, ...]] = ()
+    """The case's tables of network equipment that it models. It finds their rows in `book.tables`."""
+    results: ClassVar[tuple[ResultTable, ...]] = ()
+
+    @classmethod
+    def of(cls, book: Any) -> Self | None:
+        """The block for a book, or None if the book has no call for it."""
+        return cls()
+
+    def build(self, block: BlockData, model: "Submodel") -> None:
+        """State the equations on a Pyomo block."""
+        raise NotImplementedError("a block needs a method build.")
+
+    def load(self, inputs: Inputs, book: Any) -> None:
+        """Enter the day's bounds and costs."""
+
+
+def constraint(good: str) -> Callable[[Callable[[BlockData, "Submodel"], None]], type[Block]]:
+    """Makes a block of a function that adds Pyomo constraints to the `power` or the `gas` market, at every stage."""
+
+    def declare(build: Callable[[BlockData, "Submodel"], None]) -> type[Block]:
+        members = {
+            "name": build.__name__,
+            "goods": (good,),
+            "build": staticmethod(build),
+            "__module__": build.__module__,
+        }
+        return dataclass(frozen=True)(type(build.__name__, (Block,), members))
+
+    return declare
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All that decides a submodel's equations."""
+
+    good: str
+    balancing: bool
+    nodes: tuple[str, ...]
+    periods: int
+    period_hours: float
+    blocks: tuple[Block, ...]
+
+
+class Submodel:
+    """One good at one stage, in Pyomo: its blocks, their nodal balance, and what they declare for the solver."""
+
+    def __init__(self, block: BlockData, structure: Structure) -> None:
+        self.block = block
+        self.good = structure.good
+        self.balancing = structure.balancing
+        self.hours = structure.period_hours
+        self.nodes = structure.nodes
+        self.periods = block.periods = RangeSet(structure.periods)
+        self.positions: dict[Position, list[Term]] = {}
+        self.branches: list[tuple[Branch, list[Term]]] = []
+        self.parameters: list[tuple[Var, Source | None]] = []
+        self.lazy_constraints: list[tuple[Constraint, bool]] = []
+        self.roundings: list[tuple[Var, Callable[..., Term]]] = []
+        self.tie_breakers: list[tuple[Term, float]] = []
+        self.priced_variables: list[Var] = []
+        """Parameters, beside the demand, whose marginals are prices."""
+        self.derived_variables: list[Var] = []
+        self.defining_rows: list[Constraint] = []
+        self.defining_balances: list[tuple[str, int]] = []
+        for own in structure.blocks:
+            with blaming(f'The block "{own.name}"', own.build):
+                block.add_component(own.name, pyo.Block())
+                own.build(block.component(own.name), self)
+        self._add_balance()
+
+    def supply(self, kind: str, agent: str, node: str, rates: Iterable[Term]) -> None:
+        """Add a term to a node's balance, one rate for each period."""
+        if node not in self.nodes:
+            raise InputError(f'The {kind} "{agent}" stands at "{node}", which the {self.good} network lacks.')
+        earlier = self.positions.get(Position(kind, agent, node), [0.0] * len(self.periods))
+        self.positions[Position(kind, agent, node)] = [a + b for a, b in zip(earlier, rates, strict=True)]
+
+    def carry(self, branch: Branch, flow: Var, efficiency: float = 1.0, *, backwards: bool = False) -> None:
+        """Move `flow[branch.id, t]` from a branch's start to its end. Its outages, results and map follow."""
+        start, end = branch.ends[::-1] if backwards else branch.ends
+        rates = [flow[branch.id, t] for t in self.periods]
+        self.supply(*branch_position(branch, start), (-rate for rate in rates))
+        self.supply(*branch_position(branch, end), (efficiency * rate for rate in rates))
+        self.branches.append((branch, rates))
+
+    def total(self, kind: str, period: int) -> Term:
+        """What all parties of a kind put in together, such as `wind`. That of `demand` is negative."""
+        return sum(rates[period - 1] for position, rates in self.positions.items() if position.kind == kind)
+
+    def parameter(self, *sets: Any, doc: str, source: Source | None = None) -> Var:
+        """Data that changes from day to day. It is a variable, so that another submodel's can take its place."""
+        variable = Var(*sets, doc=doc)
+        self.parameters.append((variable, source))
+        return variable
+
+    def scheduled(self, variable: Var) -> Var:
+        """The day-ahead value of a variable that both stages have."""
+        sets = variable.index_set().subsets(expand_all_set_operators=False)
+        return self.parameter(
+            *sets, doc=f"scheduled {variable.doc}", source=Source(name_of(variable), "day_ahead")
+        )
+
+    def lazy(self, constraint: Constraint, *, alternatives: bool = False) -> None:
+        """Mark rows that seldom bind. With `alternatives`, those that differ only in the last index are a group."""
+        self.lazy_constraints.append((constraint, alternatives))
+
+    def round_up_where_positive(self, binary: Var, guide: Callable[..., Term]) -> None:
+        """Say what a relaxed binary is rounded by. Without this, it is rounded up if it is positive itself."""
+        self.roundings.append((binary, guide))
+
+    def break_ties(self, quantity: Term, weight: float) -> None:
+        """Among optima of equal cost, prefer less of this (more if `weight` is negative), and least of the last ids."""
+        self.tie_breakers.append((quantity, weight))
+
+    def _add_balance(self) -> None:
+        """At each node, all that is put in equals all that is taken out."""
+        at_node: dict[str, list[list[Term]]] = defaultdict(list)
+        for position, rates in self.positions.items():
+            at_node[position.node].append(rates)
+
+        def balance(_: BlockData, node: str, t: int) -> Relation:
+            return sum(rates[t - 1] for rates in at_node[node]) == 0
+
+        self.block.balance = Constraint(self.nodes, self.periods, rule=balance, doc="balance at node")
+
+
+def branch_position(branch: Branch, node: str) -> Position:
+    return Position("network", f"{branch.noun()} {branch.id}", node)
+
+
+def name_of(component: Term) -> str:
+    """As in "plants.accepted", wherever the submodel stands in a larger model."""
+    return f"{component.parent_block().local_name}.{component.local_name}"

@@ -1,0 +1,517 @@
+"""Linear programs in HiGHS, with rows added as they are violated: by a warm simplex, or by interior point."""
+
+import contextlib
+import copy
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import highspy
+import numpy as np
+from scipy.sparse.linalg import norm
+
+from markets.solver.program import (
+    EAGER,
+    UNSOLVED,
+    Floats,
+    Indices,
+    InfeasibleError,
+    Mask,
+    OutOfTimeError,
+    Program,
+    Rows,
+    Solution,
+    SolverError,
+    Terms,
+    join_rows,
+    relative_gap,
+)
+
+Status = highspy.HighsModelStatus
+Options = Mapping[str, bool | int | float | str]
+NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+
+
+def new_highs(
+    rows: Rows, lower: Floats, upper: Floats, cost: Floats, options: Options, integer: Mask | None = None
+) -> highspy.Highs:
+    highs = highspy.Highs()
+    set_options(highs, {"output_flag": False, "threads": 1, **options})
+    matrix = rows.matrix
+    kinds = np.zeros(len(cost), dtype=np.int32) if integer is None else integer.astype(np.int32)
+    status = highs.passModel(
+        *(len(cost), matrix.shape[0], matrix.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(cost, lower, upper, rows.lower, rows.upper),
+        *(matrix.indptr, matrix.indices, matrix.data, kinds),
+    )
+    check(status, "the model")
+    return highs
+
+
+def set_options(highs: highspy.Highs, options: Options) -> None:
+    for name, value in options.items():
+        check(highs.setOptionValue(name, value), f"the option {name}")
+
+
+def add_rows(highs: highspy.Highs, rows: Rows) -> None:
+    matrix = rows.matrix
+    status = highs.addRows(
+        matrix.shape[0], rows.lower, rows.upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    )
+    check(status, "new rows")
+
+
+def check(status: highspy.HighsStatus, what: str) -> None:
+    """HiGHS reports a refusal only by its status, and would go on with the old values."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}.")
+
+
+def run(highs: highspy.Highs) -> None:
+    """HiGHS refuses to start where Pyomo or PyPSA has left its scheduler with another number of threads."""
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+
+
+def run_until(highs: highspy.Highs, deadline: float, options: Options) -> highspy.HighsModelStatus:
+    """`deadline` is a reading of `time.monotonic`."""
+    if (seconds := deadline - time.monotonic()) <= 0:
+        raise OutOfTimeError
+    # HiGHS's clock runs on from solve to solve.
+    set_options(highs, {"time_limit": highs.getRunTime() + seconds, **options})
+    run(highs)
+    if highs.getModelStatus() == Status.kTimeLimit:
+        raise OutOfTimeError
+    return highs.getModelStatus()
+
+
+PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+OPTIONS = {
+    "simplex_dual_edge_weight_strategy": 1  # Devex: steepest edge's weights cost more than a warm solve.
+}
+DUAL, PRIMAL = 1, 4
+DECIDED = (Status.kOptimal, Status.kModelEmpty, *NO_SOLUTION)
+VIOLATION = 1e-6
+DUAL_TOLERANCE = 1e-6
+# A lazy row that has not bound through this many warm starts is let go.
+PATIENCE = 4
+_BASIS_STATUS = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """All that a solver carries from one day to the next."""
+
+    rows: Indices
+    idle: Indices
+    """For each of those rows, how many warm starts ago it last bound."""
+    basic: Indices
+    """1 for each basic column, then for each basic row; 0 for the others. Empty before the first solve."""
+    choice: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """The binaries that were fixed for this basis, if it depends on them: 0, 1, or -1 for one left free."""
+
+
+class Simplex:
+    """A warm solver of a program's linear relaxation. Parameters stay out of HiGHS: they shift the rows' bounds."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.deadline: Callable[[], float] = lambda: math.inf
+        self.slack = 0.0
+        """An undecided solve counts as optimal if it misses no limit and no reduced cost by more than this."""
+        self._dual_tolerance = DUAL_TOLERANCE
+        self.free = np.flatnonzero(~program.parameter)
+        self._parameters = np.flatnonzero(program.parameter)
+        self._matrix = program.rows.matrix[:, self.free]
+        self._parameter_matrix = program.rows.matrix[:, self._parameters]
+        eager = np.flatnonzero(program.lazy_group == EAGER)
+        self.restart(WarmStart(eager, np.zeros_like(eager), eager[:0]))
+
+    def restart(self, start: WarmStart) -> None:
+        """Forget all but `start`. What is solved next depends on nothing else, so a resumed run repeats."""
+        self._highs: highspy.Highs | None = None
+        self._active, self._idle, self._basic = start.rows, start.idle.copy(), start.basic
+        self._extra: Rows | None = None
+
+    def adopt(self, start: WarmStart) -> None:
+        """Restart from a program with the same numbering, in which other rows were eager or said nothing."""
+        kept, columns = np.flatnonzero(self.program.rows.bounded[start.rows]), len(self.free)
+        new = np.setdiff1d(np.flatnonzero(self.program.lazy_group == EAGER), start.rows)
+        basic = start.basic
+        if len(basic):
+            basic = np.concatenate([basic[:columns], basic[columns + kept], np.ones_like(new)])
+        self.restart(
+            WarmStart(np.append(start.rows[kept], new), np.pad(start.idle[kept], (0, len(new))), basic)
+        )
+
+    @contextlib.contextmanager
+    def until(self, deadline: Callable[[], float]) -> Iterator[None]:
+        """Within this, a solve ends in `OutOfTimeError` once `time.monotonic` passes what `deadline` returns."""
+        before, self.deadline = self.deadline, deadline
+        try:
+            yield
+        finally:
+            self.deadline = before
+
+    def warm_start(self) -> WarmStart:
+        if self._highs is None:
+            return WarmStart(self._active, self._idle, self._basic)
+        columns = len(self.free)
+        basic = np.zeros(columns + len(self._active), dtype=np.int64)
+        if self._highs.getBasis().valid:
+            variables = self._highs.getBasicVariables()[1]
+            basic[np.where(variables >= 0, variables, columns - 1 - variables)] = 1
+        own = np.flatnonzero(self._active < len(self.program.lazy_group))
+        stale = (self._idle[own] >= PATIENCE) & (self.program.lazy_group[self._active[own]] != EAGER)
+        kept = own[~(stale & ((basic[columns + own] == 1) | (not basic.any())))]
+        basis = np.concatenate([basic[:columns], basic[columns + kept]]) if basic.any() else basic[:0]
+        return WarmStart(self._active[kept], self._idle[kept] + 1, basis)
+
+    def fork(self, start: WarmStart) -> "Simplex":
+        """A solver of the same program that another thread may use."""
+        twin = copy.copy(self)
+        twin.restart(start)
+        return twin
+
+    def add(self, rows: Rows) -> None:
+        """Hold these rows too, until the next restart."""
+        self._extra = rows if self._extra is None else join_rows([self._extra, rows])
+
+    def solve_without_ties(self, terms: Terms) -> Solution:
+        """The optimum that the tie rule picks. Its basis is all but always optimal for the true terms too."""
+        # Where demand cannot rise even by the perturbation, the true terms may still have a solution.
+        with contextlib.suppress(InfeasibleError):
+            self._optimise(terms.perturbed(self.program))
+        # One change at a time: under the true costs, with all their ties, the dual simplex would wander.
+        self._optimise(replace(terms, cost=terms.cost + self.program.tie_cost))
+        assert self._highs is not None
+        self._highs.setOptionValue("simplex_strategy", PRIMAL)
+        try:
+            return self.solve(terms)
+        finally:
+            self._highs.setOptionValue("simplex_strategy", DUAL)
+
+    def solve(self, terms: Terms, *, all_rows: bool = True) -> Solution:
+        """Without `all_rows`, of the rows held so far: its objective is a bound, and its values may be no solution."""
+        values, duals = self._optimise(terms, all_rows)
+        by_row = self._duals = np.zeros(len(self._row_lower))
+        by_row[self._active] = duals
+        own = self._matrix.shape[0]
+        marginals = np.zeros(len(values))
+        marginals[self._parameters] = terms.cost[self._parameters] - by_row[:own] @ self._parameter_matrix
+        if self._extra is not None:
+            marginals[self._parameters] -= (by_row[own:] @ self._extra.matrix)[self._parameters]
+        objective = terms.cost_of(values)
+        return Solution(values, marginals, objective, objective)
+
+    def hold(self, rows: Indices) -> None:
+        """Add these lazy rows, and start the next solve cold."""
+        if len(new := np.setdiff1d(rows, self._active)):
+            self.restart(WarmStart(np.append(self._active, new), np.pad(self._idle, (0, len(new))), new[:0]))
+
+    def binding(self) -> Indices:
+        """The rows that bound in the last solve."""
+        return self._active[self._binds(self._duals[self._active])]
+
+    def hold_violated(self, values: Floats, among: Mask | None = None) -> int:
+        """Add lazy rows that the last solve's values violate. Returns how many."""
+        assert self._highs is not None
+        violated = self._most_violated(values[self.free])
+        violated = violated if among is None else violated[among[violated]]
+        self._activate(self._highs, violated)
+        return len(violated)
+
+    def row_duals(self) -> Floats:
+        """Of the last solve, for every row."""
+        return self._duals
+
+    def bound_under(self, terms: Terms, values: Floats) -> float:
+        """What the last solve proves, by weak duality, of terms that differ from its own only in their costs."""
+        own = self._matrix.shape[0]
+        reduced = terms.cost[self.free] - self._duals[:own] @ self._matrix
+        if self._extra is not None:
+            reduced -= (self._duals[own:] @ self._extra.matrix)[self.free]
+        room = np.where(reduced > 0, (terms.lower - values)[self.free], (terms.upper - values)[self.free])
+        # Where there is no bound, a reduced cost within HiGHS's own tolerance counts as zero.
+        moving = np.abs(reduced) > np.where(np.isfinite(room), 0.0, self._dual_tolerance)
+        return terms.cost_of(values) + float(reduced[moving] @ room[moving])
+
+    def active_rows(self, terms: Terms) -> Rows:
+        """The rows that HiGHS held in the last solve, over the free columns, at the parameters of `terms`."""
+        self._shift_rows(terms)
+        return self._rows(self._active)
+
+    def _shift_rows(self, terms: Terms) -> Floats:
+        """Move the parameters to the rows' bounds. Returns their values, with zero for the others."""
+        values = np.where(self.program.parameter & np.isfinite(terms.lower), terms.lower, 0.0)
+        shift = self._parameter_matrix @ values[self._parameters]
+        self._row_lower, self._row_upper = self.program.rows.lower - shift, self.program.rows.upper - shift
+        if self._extra is not None:
+            shift = self._extra.matrix @ values
+            self._row_lower = np.concatenate([self._row_lower, self._extra.lower - shift])
+            self._row_upper = np.concatenate([self._row_upper, self._extra.upper - shift])
+        return values
+
+    def _optimise(self, terms: Terms, all_rows: bool = True) -> tuple[Floats, Floats]:
+        values = self._shift_rows(terms)
+        lower, upper = terms.lower[self.free], terms.upper[self.free]
+        highs = self._load(lower, upper, terms.cost[self.free])
+        self._activate(
+            highs,
+            np.arange(max(self._active.max(initial=-1) + 1, self._matrix.shape[0]), len(self._row_lower)),
+        )
+        while True:
+            self._run(highs, long=not all_rows)
+            solution = highs.getSolution()
+            free_values = np.array(solution.col_value)
+            violated = self._most_violated(free_values)
+            if not (all_rows and len(violated)):
+                break
+            self._activate(highs, violated)
+        duals = np.array(solution.row_dual)
+        self._idle[self._binds(duals)] = 0
+        # Later markets take these values as data, where a rounding error past a bound would be infeasible.
+        values[self.free] = np.clip(free_values, lower, upper)
+        return values, duals
+
+    def _run(self, highs: highspy.Highs, *, long: bool) -> None:
+        """Unperturbed, a short solve is quicker, but a long one stalls on ties.
+
+        A warm solve can end undecided where a cold one does not.
+        """
+
+        def decided(perturbation: float, iterations: int) -> bool:
+            options = {"simplex_iteration_limit": iterations, PERTURBATION: perturbation}
+            status, info = run_until(highs, self.deadline(), options), highs.getInfo()
+            missed = max(info.max_primal_infeasibility, info.max_dual_infeasibility)
+            return status in DECIDED or (status == Status.kUnknown and missed < self.slack)
+
+        quickly = not long and decided(0.0, 3000 + highs.getNumRow() // 8)
+        if not quickly and not decided(1.0, highspy.kHighsIInf):
+            highs.clearSolver()
+            highs.setOptionValue("simplex_strategy", DUAL)
+            if not decided(1.0, highspy.kHighsIInf):
+                status = highs.modelStatusToString(highs.getModelStatus())
+                raise SolverError(f"HiGHS stopped without a solution: {status}.")
+        if highs.getModelStatus() in NO_SOLUTION:
+            raise InfeasibleError
+
+    def _binds(self, duals: Floats) -> Mask:
+        return np.asarray(duals != 0)
+
+    def _load(self, lower: Floats, upper: Floats, cost: Floats) -> highspy.Highs:
+        row_lower, row_upper = self._row_lower[self._active], self._row_upper[self._active]
+        highs = self._highs
+        if highs is None:
+            highs = self._highs = new_highs(self._rows(self._active), lower, upper, cost, OPTIONS)
+            if len(self._basic):
+                basis = highspy.HighsBasis()
+                basis.col_status = _BASIS_STATUS[self._basic[: len(cost)]].tolist()
+                basis.row_status = _BASIS_STATUS[self._basic[len(cost) :]].tolist()
+                basis.alien = bool(self._basic.sum() != len(self._active))
+                check(highs.setBasis(basis), "the warm start")
+            return highs
+        columns, rows = np.arange(len(cost), dtype=np.int32), np.arange(len(row_lower), dtype=np.int32)
+        check(highs.changeColsBounds(len(columns), columns, lower, upper), "the bounds")
+        check(highs.changeColsCost(len(columns), columns, cost), "the costs")
+        check(highs.changeRowsBounds(len(rows), rows, row_lower, row_upper), "the rows' bounds")
+        return highs
+
+    def _activate(self, highs: highspy.Highs, rows: Indices) -> None:
+        if len(rows):
+            add_rows(highs, self._rows(rows))
+            self._active = np.concatenate([self._active, rows])
+            self._idle = np.concatenate([self._idle, np.zeros_like(rows)])
+
+    def _rows(self, rows: Indices) -> Rows:
+        own = rows < self._matrix.shape[0]
+        matrix = self._matrix[rows[own]]
+        first = Rows(matrix, self._row_lower[rows[own]], self._row_upper[rows[own]])
+        if self._extra is None or own.all():
+            return first
+        extra = rows[~own]
+        matrix = self._extra.matrix[extra - self._matrix.shape[0]][:, self.free]
+        return join_rows([first, Rows(matrix, self._row_lower[extra], self._row_upper[extra])])
+
+    def _most_violated(self, free_values: Floats) -> Indices:
+        return self._worst_of_each_group(self._excess(free_values), VIOLATION)
+
+    def _excess(self, free_values: Floats) -> Floats:
+        """By how much each row that is not held is violated."""
+        activity = self._matrix @ free_values
+        own = len(activity)
+        excess = np.maximum(self._row_lower[:own] - activity, activity - self._row_upper[:own])
+        excess[self._active[self._active < own]] = -np.inf
+        return np.asarray(excess)
+
+    def _worst_of_each_group(self, excess: Floats, least: float) -> Indices:
+        rows = np.flatnonzero(excess > least)
+        rows = rows[np.argsort(-excess[rows], kind="stable")]
+        _, first = np.unique(self.program.lazy_group[rows], return_index=True)
+        return rows[first]
+
+
+PRECISION = 1e-9
+INTERIOR_OPTIONS: Options = {
+    "solver": "ipx",
+    # The simplex that tidies up after a crossover could spend the whole time limit on one bad guess.
+    "simplex_iteration_limit": 3000,
+}
+# Tried in turn, until one decides. The perturbation that settles a price at a kink is below PRECISION in a costly day.
+ATTEMPTS: tuple[Options, ...] = (
+    {"ipm_optimality_tolerance": 1e-12, "run_crossover": "off"},
+    {"ipm_optimality_tolerance": PRECISION, "run_crossover": "off"},
+    {"ipm_optimality_tolerance": PRECISION, "run_crossover": "on"},
+)
+# A row binds if its dual is more than this share of the largest.
+BINDING = 1e-9
+# A round adds at least this share to the rows that are held.
+LEAST_GROWTH = 0.05
+# A column that ends this near a bound belongs on it.
+ON_BOUND = 1e-8
+FEASIBILITY_TOLERANCE = 10 * VIOLATION
+
+
+def with_sample_held(program: Program) -> Program:
+    """Hold the 1st, 3rd, 7th, 15th, ... row of each group from the start. Weymouth planes bend most at first.
+
+    The middle of the optima would otherwise move to whichever group holds none, round after round.
+    """
+    groups = program.lazy_group
+    order = np.argsort(groups, kind="stable")
+    _, starts, sizes = np.unique(groups[order], return_index=True, return_counts=True)
+    number = np.empty_like(order)
+    number[order] = 1 + np.arange(len(order)) - np.repeat(starts, sizes)
+    sampled = ~program.alone & (number & (number + 1) == 0)
+    return replace(program, lazy_group=np.where(sampled & program.rows.bounded, EAGER, groups))
+
+
+class Interior(Simplex):
+    """An interior point solver. Every solve is cold, so it carries from day to day only the rows that it holds.
+
+    Linepack ties every pressure to those around it and before it. So a pivot grows dear with the network, a warm solve
+    still takes tens of thousands, and many vertices are too ill-conditioned to settle on. This seeks no vertex. Among
+    optima of equal cost it ends in the middle, for tie costs are below its precision. They get a solve of their own.
+    """
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(replace(program, tie_cost=np.zeros_like(program.tie_cost)))
+        self._tie_cost = program.tie_cost
+        self._last: tuple[Terms, int, tuple[Floats, Floats]] | None = None
+        self._offset, self._presolve = 0.0, "on"
+
+    def solve_without_ties(self, terms: Terms) -> Solution:
+        """The marginals come from the perturbed terms, and the values from a solve of their own."""
+        try:
+            perturbed = self.solve(terms.perturbed(self.program))
+        except InfeasibleError:
+            # Where demand cannot rise even by the perturbation, the true terms may still have a solution.
+            return self.solve(terms)
+        return replace(self.solve(terms), marginals=perturbed.marginals)
+
+    def bound_under(self, terms: Terms, values: Floats) -> float:
+        """An interior point leaves a little slack in rows that have a dual."""
+        activity = self._matrix @ values[self.free]
+        slack = np.minimum(self._row_upper - activity, activity - self._row_lower)[self._active]
+        return super().bound_under(terms, values) - float(np.abs(self._duals[self._active] * slack).sum())
+
+    def by_tie_rule(self, terms: Terms) -> Floats:
+        """The optima are the points that stay on every limit with a dual. Of those, the one of least tie cost."""
+        middle, rows = self.solve(terms), self.program.rows
+        reduced = terms.cost - self._duals @ rows.matrix
+        lower, upper = self._pinned(middle.values, reduced, terms.lower, terms.upper)
+        limits = self._pinned(rows.matrix @ middle.values, self._duals, rows.lower, rows.upper)
+        optima = Interior(replace(self.program, rows=Rows(rows.matrix, *limits)))
+        optima.restart(self.warm_start())
+        optima.deadline = self.deadline
+        # What is pinned costs the same everywhere. Without it, the tie costs are no longer lost in the rest.
+        rest = terms.cost - (self._duals * np.equal(*limits)) @ rows.matrix
+        cost = (rest + self._tie_cost) * (lower < upper) / (np.abs(self._tie_cost).max() or 1.0)
+        # With so much pinned, presolve can take rounding for a conflict.
+        for presolve in ("on", "off"):
+            optima._presolve = presolve
+            with contextlib.suppress(*UNSOLVED):
+                values = optima.solve(Terms(lower, upper, cost)).values
+                if relative_gap(terms.cost_of(values), middle.objective) < 100 * PRECISION:
+                    return _on_bounds(values, terms)
+        return _on_bounds(middle.values, terms)
+
+    def _shift_rows(self, terms: Terms) -> Floats:
+        """A past that is fixed may miss its rows within the feasibility tolerance. Those rows widen."""
+        values, lower, upper = super()._shift_rows(terms), terms.lower[self.free], terms.upper[self.free]
+        rising, falling = self._matrix.maximum(0), self._matrix.minimum(0)
+        least, most = rising @ lower + falling @ upper, rising @ upper + falling @ lower
+        with np.errstate(invalid="ignore"):
+            short, over = self._row_lower - most, least - self._row_upper
+        self._row_lower = np.where((short > 0) & (short < FEASIBILITY_TOLERANCE), most, self._row_lower)
+        self._row_upper = np.where((over > 0) & (over < FEASIBILITY_TOLERANCE), least, self._row_upper)
+        return values
+
+    def _optimise(self, terms: Terms, all_rows: bool = True) -> tuple[Floats, Floats]:
+        """To solve the same again costs a warm simplex nothing, and callers count on that."""
+        if self._last is not None and self._highs is not None:
+            before, rows, answer = self._last
+            same = rows == len(self._active) and terms.same_as(before)
+            if same and not (all_rows and self.hold_violated(answer[0])):
+                return answer
+        self._last, self._offset = None, terms.offset
+        self._dual_tolerance = max(DUAL_TOLERANCE, PRECISION * np.abs(terms.cost).max())
+        answer = super()._optimise(terms, all_rows)
+        self._last = terms, len(self._active), answer
+        return answer
+
+    def _run(self, highs: highspy.Highs, *, long: bool) -> None:
+        # A balancing market may cost next to nothing, so the precision is a share of the whole day's cost.
+        highs.changeObjectiveOffset(self._offset)
+        for attempt in ATTEMPTS:
+            highs.clearSolver()
+            status = run_until(
+                highs, self.deadline(), {**INTERIOR_OPTIONS, **attempt, "presolve": self._presolve}
+            )
+            if status in NO_SOLUTION:
+                raise InfeasibleError
+            if status in DECIDED or _precise(highs, self._offset, self._dual_tolerance):
+                return
+        raise SolverError(f"HiGHS stopped without a solution: {highs.modelStatusToString(status)}.")
+
+    def _most_violated(self, free_values: Floats) -> Indices:
+        """With those that come nearest, since a round costs the same however few rows it adds."""
+        excess = self._excess(free_values)
+        violated = self._worst_of_each_group(excess, VIOLATION)
+        if not len(violated):
+            return violated
+        rows = self._worst_of_each_group(excess, -np.inf)
+        distance = -excess[rows] / np.maximum(norm(self._matrix[rows], axis=1), VIOLATION)
+        nearest = rows[np.argsort(distance, kind="stable")[: int(LEAST_GROWTH * len(self._active))]]
+        return np.union1d(violated, nearest)
+
+    def _binds(self, duals: Floats) -> Mask:
+        return np.asarray(np.abs(duals) > BINDING * np.abs(duals).max(initial=0.0))
+
+    def _pinned(self, values: Floats, duals: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Where they are, and not on the limits themselves, which may not all be met to the last digit."""
+        room = np.abs(values - np.where(duals > 0, lower, upper))
+        pressed = (np.abs(duals) > np.maximum(room, self._dual_tolerance)) | (lower == upper)
+        lower, upper = np.minimum(lower, values), np.maximum(upper, values)
+        return np.where(pressed, values, lower), np.where(pressed, values, upper)
+
+
+def _on_bounds(values: Floats, terms: Terms) -> Floats:
+    """So that what is not shed or not produced is zero, and not nearly zero. A pressure would move its rows too far."""
+    near = ON_BOUND * (terms.cost != 0)
+    values = np.where(terms.upper - values < near, terms.upper, values)
+    return np.where(values - terms.lower < near, terms.lower, values)
+
+
+def _precise(highs: highspy.Highs, offset: float, dual_tolerance: float) -> bool:
+    """HiGHS's own last check leaves the offset out, and so doubts a solve that is as precise as it was asked."""
+    info, solution = highs.getInfo(), highs.getSolution()
+    feasible = info.max_primal_infeasibility < VIOLATION and info.max_dual_infeasibility < dual_tolerance
+    if not (solution.value_valid and solution.dual_valid and feasible):
+        return False
+    objective = info.objective_function_value
+    apart = info.primal_dual_objective_error * (1 + 2 * abs(objective - offset))
+    return relative_gap(objective, objective - apart) < 100 * PRECISION

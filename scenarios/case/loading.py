@@ -1,0 +1,304 @@
+"""Puts a case together from its tables, and gathers all its faults."""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from scenarios.bundled import bundled_case_folder, bundled_case_names
+from scenarios.case.case import DEMAND_NODES, ROW_CLASSES, Case, CaseSettings, Demand
+from scenarios.case.demand import SHARE_CLASSES, read_demand
+from scenarios.case.faults import Entry, Tables, entry_faults, ids_of, unknown_references, whole_case_faults
+from scenarios.case.row import Column, Row, columns
+from scenarios.case.sized_pipes import SizedPipe, derive_constants
+from scenarios.errors import InputError
+from scenarios.files.names import did_you_mean, fold, nearest
+from scenarios.files.numbers import NumberReader
+from scenarios.files.tables import Sheet, Table, read_sheets, read_table
+from scenarios.files.text import read_toml
+from scenarios.files.timeline import TIME_COLUMNS
+from scenarios.files.validation import describe, validated
+from scenarios.files.workbook import WORKBOOK_SUFFIXES
+from scenarios.limits import MAX_COMPONENTS
+
+logger = logging.getLogger(__name__)
+
+TABLES = (*ROW_CLASSES, *DEMAND_NODES, *(f"{name}_shares" for name in DEMAND_NODES))
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
+PROSE = {"readme", "credits", "notes", "notice", "license", "licence"}
+# Near enough to catch a slip or a plural, and far enough to let `wind_forecast` be.
+MISSPELLING_LIKENESS = 0.75
+
+
+@dataclass
+class CaseSource:
+    """Where a case's parts are. Nothing is parsed until it is asked for, so each part can fail alone."""
+
+    place: str
+    settings_place: str
+    settings: Callable[[], dict[str, Any]]
+    parts: dict[str, Path | Sheet] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
+
+    def table(self, name: str, known: Collection[str]) -> Table:
+        """A table, which is empty if the case has none. `known` are names that its header may hold."""
+        part = self.parts.get(name, Sheet(name, []))
+        table = read_table(part, known) if isinstance(part, Path) else part.table(known)
+        if name in self.parts and not table.header:
+            raise InputError(f"{table.place}: the file is empty. If the case has no {name}, remove it.")
+        return table
+
+
+def open_case(source: str | Path, added: Iterable[str]) -> CaseSource:
+    """A bundled case by its name, a folder or its `case.toml`, or a workbook."""
+    path, tables = Path(source), (*TABLES, *added)
+    try:
+        if isinstance(source, str) and source in bundled_case_names():
+            if (path / "case.toml").exists():
+                logger.warning('"%s" is the bundled case. For the folder, write "./%s".', source, source)
+            return _open_folder(bundled_case_folder(source), tables)
+        if path.is_dir():
+            return _open_folder(path, tables)
+        if not path.exists():
+            if str(source) in bundled_case_names():
+                return _open_folder(bundled_case_folder(str(source)), tables)
+            near = did_you_mean(path.name, [*bundled_case_names(), *(p.name for p in path.parent.glob("*"))])
+            raise InputError(f"{source}: there is no such folder, workbook or bundled case.{near}")
+        if path.name.lower() == "case.toml":
+            return _open_folder(path.parent, tables)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{source}: the case cannot be read: {error}.") from error
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        return _open_workbook(path, tables)
+    raise InputError(
+        f"{source}: a case is a folder or an .xlsx workbook. `sparkspread import` converts other files."
+    )
+
+
+def _open_folder(folder: Path, tables: Collection[str]) -> CaseSource:
+    # Hidden files and an office suite's lock files are not the user's.
+    files = sorted(p for p in folder.iterdir() if not p.is_dir() and not p.name.startswith((".", "~$")))
+    settings = next((path for path in files if path.name.lower() == "case.toml"), folder / "case.toml")
+    if not settings.exists() and not any(_table_named(path.stem, tables) for path in files):
+        raise InputError(f"{folder}: this folder is not a case: it has no case.toml and none of the tables.")
+    source = CaseSource(str(folder), str(settings), lambda: read_toml(settings))
+    _sort_out(
+        source,
+        tables,
+        [(path.stem, str(path), path) for path in files if path.suffix.lower() in TABLE_SUFFIXES],
+    )
+    for path in files:
+        name = _table_named(path.name.partition(".")[0], tables)
+        if name and name not in source.parts and path.suffix.lower() not in TABLE_SUFFIXES:
+            source.faults.append(f"{path}: this kind of file is not read. Save it as {name}.csv.")
+    return source
+
+
+def _open_workbook(path: Path, tables: Collection[str]) -> CaseSource:
+    sheets = {name: sheet for name, sheet in read_sheets(path).items() if sheet.records}
+    title = next((name for name in sheets if fold(name) in ("case", "casetoml")), None)
+    if title is None:
+        raise InputError(
+            f'{path}: the workbook has no sheet "case", with a key and its value in each row. '
+            "`sparkspread import` converts a workbook laid out as the paper's."
+        )
+    settings = sheets.pop(title)
+    source = CaseSource(str(path), settings.place, lambda: _sheet_settings(settings))
+    _sort_out(source, tables, [(name.lower().removesuffix(".csv"), s.place, s) for name, s in sheets.items()])
+    return source
+
+
+def _table_named(name: str, tables: Collection[str]) -> str | None:
+    return next((table for table in tables if fold(table) == fold(name)), None)
+
+
+def _sort_out(
+    source: CaseSource, tables: Collection[str], candidates: Iterable[tuple[str, str, Path | Sheet]]
+) -> None:
+    """Give each candidate, a name with its place and content, to its table. None is dropped in silence."""
+    places: dict[str, str] = {}
+    strays = []
+    for name, place, content in candidates:
+        if (table := _table_named(name, tables)) in places:
+            source.faults.append(f"{place}: the table {table} is also in {places[table]}. Keep only one.")
+        elif table:
+            source.parts[table], places[table] = content, place
+        elif fold(name) not in PROSE:
+            strays.append((name, place))
+    for name, place in strays:
+        meant = nearest(name.partition(".")[0], tables, MISSPELLING_LIKENESS)
+        if meant and meant not in source.parts:
+            source.faults.append(f'{place}: a case has no such table. Did you mean "{meant}"?')
+        else:
+            logger.warning(
+                "%s is not one of a case's tables, and is not read as part of the case. "
+                "If an extension declares it, name that extension.",
+                place,
+            )
+
+
+def _sheet_settings(sheet: Sheet) -> dict[str, Any]:
+    rows = [(row, [cell for cell in cells if cell]) for row, cells in sheet.records]
+    keys = {fold(key): key for key in CaseSettings.model_fields}
+    number = NumberReader([cells for _, cells in rows], None)
+    settings: dict[str, Any] = {}
+    for row, (name, *values) in rows:
+        key = keys.get(fold(name), name)
+        if not values or fold(values[0]) == "value" or name.startswith("#"):
+            continue
+        if key in settings or len(values) > 1:
+            raise InputError(f"{sheet.place}, row {row}: the key {key} has more than one value.")
+        is_text = key in ("name", "gas_unit", "pressure_unit", "timezone")
+        try:
+            settings[key] = values[0] if is_text or key not in keys.values() else number(values[0])
+        except ValueError as error:
+            raise InputError(f"{sheet.place}, row {row}, key {key}: {error}") from error
+    return settings
+
+
+FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
+
+
+def read_entries(table: Table, forms: tuple[type[Row], ...]) -> list[Entry]:
+    """Each row, read as the first of the row classes that has all the columns it fills."""
+    if not table.header:
+        return []
+    positions = _match_header(table, forms)
+    entries = []
+    for number, cells in table.records:
+        filled = {name: cells[i] for name, i in positions.items() if cells[i]}
+        form = max(forms, key=lambda form: sum(column.name in filled for column in columns(form)))
+        entry = Entry(f"{table.place}, row {number}", filled)
+        if filled:
+            _build(entry, form, table)
+            entries.append(entry)
+    return entries
+
+
+def _match_header(table: Table, forms: tuple[type[Row], ...]) -> dict[str, int]:
+    positions, faults = table.match_header(column.name for form in forms for column in columns(form))
+    missing = min(
+        ([c.name for c in columns(f) if c.required and c.name not in positions] for f in forms), key=len
+    )
+    faults += [f"{table.place}: the column {name} is missing." for name in missing]
+    if faults:
+        raise InputError(*faults)
+    return positions
+
+
+def _build(entry: Entry, form: type[Row], table: Table) -> None:
+    by_name = {column.name: column for column in columns(form)}
+    values, causes = {}, {}
+    for name, text in entry.cells.items():
+        try:
+            if name not in by_name:
+                required = ", ".join(column.name for column in by_name.values() if column.required)
+                raise ValueError(f"it must be empty in a row that is given by {required}.")
+            values[name] = _value(text, by_name[name], table)
+        except ValueError as error:
+            causes[name] = str(error)
+    try:
+        row = form.model_validate(values)
+        entry.row = None if causes else row
+    except ValidationError as invalid:
+        for detail in invalid.errors():
+            causes.setdefault(".".join(map(str, detail["loc"])), describe(detail))
+    entry.faults = [entry.fault(name, cause) for name, cause in causes.items()]
+
+
+def _value(text: str, column: Column, table: Table) -> str | float | bool:
+    if column.kind is str:
+        return str(text)
+    if column.kind is bool:
+        if text.lower() not in FLAGS:
+            raise ValueError(f'"{text}" is neither true nor false.')
+        return FLAGS[text.lower()]
+    if not column.required and fold(text) in ("", "na", "nan", "none", "null", "inf", "infinity"):
+        raise ValueError(f'"{text}" is not a number. For no value, leave the cell empty.')
+    return table.number(text)
+
+
+FORMAT = 1
+OTHER_FORMS: dict[str, tuple[type[Row], ...]] = {"pipes": (SizedPipe,)}
+
+
+def load_case(source: str | Path, *, added_tables: Iterable[type[Row]] = ()) -> Case:
+    """Read a bundled case by its name, a folder, or a workbook. One `InputError` lists all its faults.
+
+    `added_tables` are the row classes of an extension's tables.
+    """
+    added = {row_class.table: row_class for row_class in added_tables}
+    files = open_case(source, added)
+    faults = list(files.faults)
+    settings = _read_settings(files, faults)
+    tables = _read_tables(files, ROW_CLASSES | added, faults)
+    if settings:
+        faults += derive_constants(tables.get("pipes", []), settings, files.settings_place)
+    faults += entry_faults(tables, ROW_CLASSES | added)
+    parts: dict[str, Any] = {name: tuple(entry.row for entry in entries) for name, entries in tables.items()}
+    for name, nodes in DEMAND_NODES.items():
+        if settings and nodes in tables:
+            with _gathered(faults):
+                parts[name] = _read_demand(files, name, tables, settings)
+    if faults or settings is None:
+        raise InputError(*faults)
+    parts["added_tables"] = {name: parts.pop(name) for name in added}
+    case = Case(settings, **parts).in_order()
+    if faults := [f"{files.place}: {fault}" for fault in whole_case_faults(case)]:
+        raise InputError(*faults)
+    return case
+
+
+@contextmanager
+def _gathered(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+
+
+def _read_settings(files: CaseSource, faults: list[str]) -> CaseSettings | None:
+    keys = None
+    with _gathered(faults):
+        keys = files.settings()
+    if keys is None:
+        return None
+    # The tables of another format would only give faults that mislead.
+    if isinstance(version := keys.get("format"), int | float) and version != FORMAT:
+        raise InputError(
+            f"{files.settings_place}, key format: the case has format {version}, "
+            f"and this version of Sparkspread reads format {FORMAT}."
+        )
+    with _gathered(faults):
+        return validated(CaseSettings, keys, files.settings_place)
+    return None
+
+
+def _read_tables(files: CaseSource, classes: dict[str, type[Row]], faults: list[str]) -> Tables:
+    tables: dict[str, list[Entry]] = {}
+    for name, row_class in classes.items():
+        room = MAX_COMPONENTS - sum(map(len, tables.values()))
+        with _gathered(faults):
+            tables[name] = _read_entries(files, name, (row_class, *OTHER_FORMS.get(name, ())), room)
+    return tables
+
+
+def _read_entries(files: CaseSource, name: str, forms: tuple[type[Row], ...], room: int) -> list[Entry]:
+    table = files.table(name, [column.name for form in forms for column in columns(form)])
+    if len(table.records) > room:
+        raise InputError(f"{table.place}: the case has more than the limit of {MAX_COMPONENTS:,} components.")
+    return read_entries(table, forms)
+
+
+def _read_demand(files: CaseSource, name: str, tables: Tables, settings: CaseSettings) -> Demand:
+    shares = _read_entries(files, f"{name}_shares", (SHARE_CLASSES[name],), MAX_COMPONENTS)
+    faults = [fault for entry in shares for fault in entry.faults]
+    if faults := [*faults, *unknown_references(shares, SHARE_CLASSES[name], tables)]:
+        raise InputError(*faults)
+    nodes = ids_of(tables[DEMAND_NODES[name]])
+    table = files.table(name, [*TIME_COLUMNS, *nodes])
+    return read_demand(table, shares, nodes, ROW_CLASSES[DEMAND_NODES[name]].noun(), settings)

@@ -1,1 +1,0 @@
-"""The reader of workbooks laid out as the paper's."""

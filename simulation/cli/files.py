@@ -1,0 +1,105 @@
+"""The commands that make, check and convert files: `new`, `check`, `import`, `report` and `export`."""
+
+import shlex
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulation.cli.terminal import Force, ResultsFolder, tell
+
+NEW_STUDY = Path(__file__).with_name("new_study.toml")
+
+
+def new(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write in.")]) -> None:
+    """Write a commented study and a copy of the bundled case, to edit."""
+    from scenarios import InputError
+    from scenarios.bundled import bundled_case_folder
+    from simulation import Study
+
+    study, case, source = folder / "study.toml", folder / "case", bundled_case_folder(Study().case)
+    for path in filter(Path.exists, (study, case)):
+        raise InputError(f"{path}: this exists already. Choose another folder.")
+    # Only the content is copied: an installed package may be read-only, and these files are for editing.
+    for file in filter(Path.is_file, source.rglob("*")):
+        copy = case / file.relative_to(source)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, copy)
+    shutil.copyfile(NEW_STUDY, study)
+    print(f"Wrote {study} and {case}. Edit them, then: sparkspread run {shlex.quote(str(study))}")
+
+
+def check(
+    case: Annotated[str, typer.Argument(metavar="CASE", help="A folder, a workbook or a bundled name.")],
+    extensions: Annotated[
+        list[str] | None,
+        typer.Option("--extension", metavar="MODULE", help="Also read the tables that it declares."),
+    ] = None,
+) -> None:
+    """Validate a case, and list every fault at once."""
+    from agents.components import components_of
+    from scenarios import load_case
+    from scenarios.case.suspicions import case_warnings
+    from simulation import load_study
+
+    components = components_of(load_study(None, {"extensions": extensions}).extensions)
+    loaded = load_case(case, added_tables=components.added_tables)
+    components.check_taken(loaded)
+    warnings = case_warnings(loaded)
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+    doubts = f", with {len(warnings)} warning{'s' * (len(warnings) != 1)}" if warnings else ""
+    print(f"{case} is a valid case{doubts}.")
+    for table, rows in loaded.rows.items():
+        if rows:
+            print(f"{len(rows):>8,}  {table}")
+
+
+def import_files(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Each is recognised by its content.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="CASE", help="The folder for the case.")],
+    force: Force = False,
+) -> None:
+    """Convert other tools' files to a case."""
+    from scenarios import InputError, write_case
+    from scenarios.case.loading import TABLES
+    from scenarios.importers import import_case
+
+    case_paths = [out / "case.toml", *(out / f"{table}.csv" for table in TABLES)]
+    for path in filter(Path.exists, case_paths):
+        if any(file.exists() and path.samefile(file) for file in files):
+            raise InputError(f"{path}: the case would overwrite this input. Choose another --out.")
+        if not force:
+            raise InputError(
+                f"{path}: the file exists. Replace the case with --force, or choose another --out."
+            )
+    imported = import_case(files)
+    write_case(imported.case, out)
+    if imported.notes:
+        print("Notes on the conversion:", *(f"  - {note}" for note in imported.notes), sep="\n")
+    print(f"Wrote the case. Run it with: sparkspread run --set {shlex.quote(f'case={out}')}")
+
+
+def report(folder: ResultsFolder) -> None:
+    """Write DIR/report.html for a run, finished or not, or for a sweep."""
+    from simulation import load_results
+    from simulation.report.writing import write_report
+
+    print(f"Wrote {folder / write_report(load_results(folder)).name}")
+
+
+def export(
+    folder: ResultsFolder,
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A folder for CSV files, or an .xlsx file.")],
+    force: Force = False,
+) -> None:
+    """Write every table as CSV, or as one Excel workbook."""
+    from simulation import load_results
+    from simulation.export import export as export_tables
+
+    results = load_results(folder)
+    export_tables(results, out, force=force)
+    print(f"Wrote {', '.join(results.summary['tables'])} to {out}")

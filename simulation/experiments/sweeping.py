@@ -1,0 +1,272 @@
+"""Runs a study's `[sweep]`, and finds the differences between designs and the keys that matter."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from itertools import combinations, islice, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from scenarios import InputError
+from scenarios.case.case import Floats
+from scenarios.limits import MAX_SWEEP_RUNS
+from scenarios.wind.forecast import stream
+from simulation.experiments.logbook import Logbook, open_workers
+from simulation.extras import require
+from simulation.report.writing import try_report
+from simulation.results import Results
+from simulation.runner import Progress, build_models
+from simulation.store.folder import Folder, open_folder, read_csv, write_rows
+from simulation.study.inputs import StudyInputs, read_inputs
+from simulation.study.loading import variant
+from simulation.study.settings import Study, SweepSettings
+
+POINTS_TRIED_PER_VALUE = 100
+
+
+class Plan:
+    """The runs of a sweep, numbered from 0: by point of the grid, then by sample, then by replication."""
+
+    def __init__(self, study: Study, settings: SweepSettings) -> None:
+        self.study, self.settings = study, settings
+        self.keys = [*settings.grid, *settings.ranges]
+        per_sample = len(settings.ranges) + 2 if settings.method == "sobol" else 1
+        self.samples = settings.samples * per_sample if settings.ranges else 1
+        self.points = math.prod(map(len, settings.grid.values())) * self.samples
+        self.runs = self.points * settings.replications
+        if self.runs > MAX_SWEEP_RUNS:
+            raise InputError(f"[sweep]: it has {self.runs:,} runs, and the limit is {MAX_SWEEP_RUNS:,}.")
+        self._shares = _sample(settings, study.seed)
+
+    def values(self, point: int) -> dict[str, Any]:
+        """What the swept keys are at a point."""
+        cell, sample = divmod(point, self.samples)
+        indices = np.unravel_index(cell, [len(values) for values in self.settings.grid.values()])
+        gridded = [values[i] for values, i in zip(self.settings.grid.values(), indices, strict=True)]
+        return dict(zip(self.keys, [*gridded, *self._sampled(sample)], strict=True))
+
+    def changes(self, run: int) -> dict[str, Any]:
+        """A run's keys. Its seed follows from its replication alone: common random numbers."""
+        point, replication = divmod(run, self.settings.replications)
+        return {"seed": self.study.seed + replication} | self.values(point)
+
+    def study_of(self, run: int) -> Study:
+        return variant(self.study, self.changes(run), "[sweep]")
+
+    def witnesses(self) -> Iterator[Study]:
+        """A valid study for each value of the grid. Together they name every file that the sweep reads.
+
+        A key or a value that is valid in no combination is a mistake, and is refused before anything runs.
+        """
+        spans = zip(self.settings.ranges.items(), self._sampled(0), strict=True)
+        choices = self.settings.grid | {key: (drawn, span.at(0), span.at(1)) for (key, span), drawn in spans}
+        for key, values in choices.items():
+            for value in values:
+                points = product(*(choices | {key: (value,)}).values())
+                yield self._first_valid(dict(zip(choices, point, strict=True)) for point in points)
+        if not self.keys:
+            yield self.study_of(0)
+
+    def _sampled(self, sample: int) -> list[float]:
+        spans = self.settings.ranges.values()
+        return [span.at(float(share)) for span, share in zip(spans, self._shares[sample], strict=True)]
+
+    def _first_valid(self, points: Iterable[dict[str, Any]]) -> Study:
+        errors = []
+        for values in islice(points, POINTS_TRIED_PER_VALUE):
+            try:
+                return variant(self.study, values, "[sweep]")
+            except InputError as error:
+                errors.append(error)
+        raise _with_whole_hint(errors[0]) if self.settings.ranges else errors[0]
+
+
+def _with_whole_hint(error: InputError) -> InputError:
+    if "a whole number" not in str(error):
+        return error
+    return InputError(*error.faults, "Write its range as { low = …, high = …, whole = true }.")
+
+
+def sobol_problem(settings: SweepSettings) -> dict[str, Any]:
+    """The ranges as SALib takes them, each as a share from 0 to 1."""
+    count = len(settings.ranges)
+    return {"num_vars": count, "names": list(settings.ranges), "bounds": [[0.0, 1.0]] * count}
+
+
+def _sample(settings: SweepSettings, seed: int) -> Floats:
+    """Samples × ranges, as shares of each range."""
+    if not settings.ranges:
+        return np.zeros((1, 0))
+    draws = stream(seed, "sweep sample")
+    if settings.method == "latin-hypercube":
+        from scipy.stats import qmc
+
+        return np.asarray(qmc.LatinHypercube(len(settings.ranges), rng=draws).random(settings.samples))
+    require("SALib", 'sweep.method = "sobol"')
+    from SALib.sample import sobol
+
+    problem, number = sobol_problem(settings), int(draws.integers(1, 2**31))
+    return np.asarray(sobol.sample(problem, settings.samples, calc_second_order=False, seed=number))
+
+
+CONFIDENCE = 0.95
+MEASURES = (
+    "total_cost",
+    "day_ahead_cost",
+    "balancing_cost",
+    "gfpp_share_percent",
+    "power_shed_mwh",
+    "gas_shed",
+    "unserved_fuel",
+)
+SOBOL_COLUMNS = {
+    "S1": "first_order",
+    "S1_conf": "first_order_margin",
+    "ST": "total",
+    "ST_conf": "total_margin",
+}
+
+
+def paired_differences(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """At each point, each design less each earlier one, with Student's interval for the mean.
+
+    Replications are paired by seed. One in which either design failed is left out.
+    """
+    done = runs[runs["status"] == "ok"].set_index(["point", "replication"])
+    designs = [design for design in runs["design"].unique() if (done["design"] == design).any()]
+    parts = []
+    for baseline, design in combinations(designs, 2):
+        for measure in MEASURES:
+            ours, theirs = (done.loc[done["design"] == name, measure] for name in (design, baseline))
+            by_point = (ours - theirs).dropna().groupby("point")
+            count, mean = by_point.count(), by_point.mean()
+            margin = stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) * by_point.sem()
+            labels = {"design": design, "baseline": baseline, "measure": measure, "replications": count}
+            figures = {"mean_difference": mean, "ci_low": mean - margin, "ci_high": mean + margin}
+            parts.append(pd.DataFrame(labels | figures).reset_index())
+    if not parts:
+        return pd.DataFrame()
+    return runs.drop_duplicates("point")[["point", *keys]].merge(pd.concat(parts), on="point")
+
+
+def sobol_indices(runs: pd.DataFrame, settings: SweepSettings, samples: int) -> pd.DataFrame:
+    """For each point of the grid, the share of each measure's variance that each range explains.
+
+    The estimator needs every sample, so a design with a failed run has no indices there.
+    """
+    from SALib.analyze import sobol
+
+    rows = []
+    for (_, design), group in runs.groupby([(runs["point"] - 1) // samples, "design"], sort=False):
+        if (group["status"] != "ok").any():
+            continue
+        labels = {key: group[key].iloc[0] for key in settings.grid} | {"design": design}
+        for measure in MEASURES:
+            means = group[measure].to_numpy().reshape(samples, -1).mean(axis=1)
+            # A measure that moves only by the solver's rounding has no variance to share out.
+            if not np.ptp(means) > 1e-9 * max(1.0, np.abs(means).max()):
+                continue
+            found = sobol.analyze(
+                sobol_problem(settings), means, calc_second_order=False, conf_level=CONFIDENCE, seed=1
+            )
+            for i, key in enumerate(settings.ranges):
+                indices = {column: found[name][i] for name, column in SOBOL_COLUMNS.items()}
+                rows.append(labels | {"measure": measure, "key": key} | indices)
+    return pd.DataFrame(rows)
+
+
+logger = logging.getLogger(__name__)
+
+
+def sweep(
+    study: Study,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Run a study's `[sweep]` on local processes, or on the Dask cluster at the address `scheduler`.
+
+    The results have the tables `runs`, and where they apply `differences` and `sobol`.
+    """
+    if study.sweep is None:
+        raise InputError(
+            'The study has no [sweep]. Add one, such as grid = { "wind.capacity_mw" = [600, 750] }.'
+        )
+    plan = Plan(study, study.sweep)
+    inputs = read_inputs(plan.witnesses())
+    _check_some_run_builds(plan, inputs)
+    with (
+        open_workers(workers, scheduler, inputs) as pool,
+        open_folder(out, "sweep", study, inputs, resume=resume, force=force) as folder,
+    ):
+        if not folder.finished:
+            logbook = Logbook(folder.journal, plan.runs, pool, progress)
+            logbook.complete(range(plan.runs), plan.study_of, study.designs)
+            _write_runs(folder, plan, logbook)
+            folder.finish(_analyse(folder, plan))
+        results = Results(folder.path)
+        try_report(results)
+    for line in results.warnings:
+        logger.warning("%s", line)
+    return results
+
+
+def _check_some_run_builds(plan: Plan, inputs: StudyInputs) -> None:
+    """A fault that every run has, such as a misspelt setting of a strategy, is bad input and not a result."""
+    errors = []
+    for study in plan.witnesses():
+        try:
+            build_models(study, inputs.case_of(study))
+        except InputError as error:
+            errors.append(error)
+        except Exception:  # A user's strategy can raise anything, which its run's row will tell.
+            return
+        else:
+            return
+    raise errors[0]
+
+
+def _write_runs(folder: Folder, plan: Plan, logbook: Logbook) -> None:
+    def rows() -> Iterator[dict[str, Any]]:
+        for run in range(plan.runs):
+            point, replication = divmod(run, plan.settings.replications)
+            labels = {"run": run + 1, "point": point + 1, "replication": replication + 1} | plan.changes(run)
+            for row in logbook.rows(run):
+                yield labels | row.pop("figures") | row
+
+    # Some figures, such as the value of the stochastic solution, are only in some designs' rows.
+    figures = dict.fromkeys(
+        name for run in range(plan.runs) for row in logbook.rows(run) for name in row["figures"]
+    )
+    labels = dict.fromkeys(["run", "point", *plan.keys, "replication", "seed", "design", "status"])
+    write_rows(folder, "runs", [*labels, *figures, "seconds", "reason", "warnings"], rows())
+
+
+def _analyse(folder: Folder, plan: Plan) -> dict[str, Any]:
+    runs = read_csv(folder.path / "runs.csv")
+    derived = {"differences": paired_differences(runs, plan.keys)}
+    if plan.settings.method == "sobol":
+        derived["sobol"] = sobol_indices(runs, plan.settings, plan.samples)
+    derived = {name: table for name, table in derived.items() if len(table)}
+    for name, table in derived.items():
+        with folder.writing(f"{name}.csv") as draft:
+            table.to_csv(draft, index=False, lineterminator="\n")
+    failed, warned = runs[runs["status"] != "ok"], runs[runs["warnings"].notna()]
+    warnings = [
+        f"{rows['run'].nunique():,} of {plan.runs:,} runs {what}. The first is run {rows['run'].iloc[0]}: "
+        f"{rows[column].iloc[0]}"
+        for rows, what, column in ((failed, "failed", "reason"), (warned, "gave warnings", "warnings"))
+        if len(rows)
+    ]
+    if len(failed) and plan.settings.method == "sobol":
+        warnings.append("Sobol indices need every sample, so a design with a failed run has none.")
+    counts = {"points": plan.points, "runs": plan.runs, "failed_runs": failed["run"].nunique()}
+    return {"keys": plan.keys, **counts, "warnings": warnings, "tables": ["runs", *derived]}

@@ -1,1 +1,0 @@
-"""Runs a study at every point of a grid or a sample."""

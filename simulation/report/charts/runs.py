@@ -1,0 +1,249 @@
+"""The figures of a run: what each design cost and who gained, how the system ran, and how GFPPs fared."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.case.case import Floats
+from simulation.report.charts.shapes import INK, Bars, Chart, Curves, Panel, Series
+from simulation.report.days import BALANCING, DAY_AHEAD, Clock, Days
+
+HALF_A_CENT = 0.005
+
+
+def costs_by_stage(days: Days) -> dict[str, Floats]:
+    columns = {"Day ahead": "day_ahead_cost", "Balancing": "balancing_cost", "Total": "total_cost"}
+    return {name: days.daily(column).sum(axis=1) for name, column in columns.items()}
+
+
+def costs_by_source(days: Days) -> dict[str, Floats]:
+    """True costs. The only one that consumers bear is that of the demand that is shed."""
+    sums = days.totals("profits", "cost", ["kind"])
+    return {
+        days.legend.kind_name("shed" if kind == "consumers" else kind): cost for (kind,), cost in sums.items()
+    }
+
+
+def gains_by_group(days: Days) -> dict[str, Floats]:
+    """What each group received, less its true costs. Together they are minus the system's cost."""
+    groups: dict[str, Floats] = defaultdict(lambda: np.zeros(len(days.designs)))
+    for (kind, account), profit in days.totals("profits", "profit", ["kind", "account"]).items():
+        groups[days.legend.kind_name(account if kind in ("consumers", "operator") else kind)] += profit
+    return dict(groups)
+
+
+def costs(days: Days) -> Chart:
+    first, compared = days.designs[0], len(days.designs) > 1
+    label = f"Cost relative to {first} ($)" if compared else "Cost ($)"
+    panels: list[Panel] = [
+        *_bars(days, "By stage", label, costs_by_stage(days), keep_zeros=True),
+        *_bars(days, "By source", label, costs_by_source(days)),
+    ]
+    if days.count > 1:
+        so_far = np.pad(days.daily("total_cost").cumsum(axis=1), ((0, 0), (1, 0)))
+        series = days.legend.by_design(_against_first(days, so_far))
+        panels.append(Curves("As it built up", "Days done", label, np.arange(days.count + 1.0), series))
+    caption = (
+        "True costs, whatever was bid. A gas-fired plant's fuel counts once, under the gas that was supplied."
+    )
+    if compared:
+        return Chart("Where the difference arose", f"Below zero is cheaper than {first}. {caption}", panels)
+    return Chart("Where the cost arose", caption, panels)
+
+
+def gains(days: Days) -> Chart:
+    first, compared = days.designs[0], len(days.designs) > 1
+    label = f"Gain over {first} ($)" if compared else "Received, less true costs ($)"
+    caption = (
+        "Sellers gain by profit, operators by congestion rent, and consumers by paying less and being shed less. "
+        f"The groups sum to {'the saving in' if compared else 'minus the'} total cost."
+    )
+    return Chart("Who gained", caption, _bars(days, "", label, gains_by_group(days)))
+
+
+def _against_first(days: Days, values: Floats) -> dict[str, Floats]:
+    if len(days.designs) == 1:
+        return {days.designs[0]: values[0]}
+    return dict(zip(days.designs[1:], values[1:] - values[0], strict=True))
+
+
+def _bars(
+    days: Days, title: str, label: str, sums: Mapping[str, Floats], *, keep_zeros: bool = False
+) -> list[Bars]:
+    kept = {name: row for name, row in sums.items() if keep_zeros or np.abs(row).max() > HALF_A_CENT}
+    if not kept:
+        return []
+    return [
+        Bars(
+            title,
+            label,
+            list(kept),
+            days.legend.by_design(_against_first(days, np.array([*kept.values()]).T)),
+        )
+    ]
+
+
+NEGLIGIBLE = 1e-6
+DEMANDS = ("demand", "fuel")
+
+
+def dispatch(days: Days) -> Chart:
+    means, panels = days.means("dispatch", ["quantity"], ["market", "kind"]), []
+    for market, unit in (("power", "MW"), ("gas", f"{days.case.settings.gas_unit}/h")):
+        rates = {kind: values[0, :, BALANCING] for (good, kind), values in means.items() if good == market}
+        if not rates:
+            continue
+        nothing = np.zeros((len(days.designs), days.clock.size))
+        demand = -sum((rates[kind] for kind in DEMANDS if kind in rates), nothing)
+        demand_name = "Demand, with plants' fuel" if "fuel" in rates else "Demand"
+        kinds = dict.fromkeys(
+            kind for kind in (*days.legend.kinds, *rates) if kind in rates and kind not in DEMANDS
+        )
+        stacked = {kind: rates[kind] for kind in kinds if np.abs(rates[kind]).max() > NEGLIGIBLE}
+        stack = np.array([nothing, *stacked.values()])
+        span = (
+            float(stack.clip(max=0).sum(axis=0).min()),
+            float(max(stack.clip(0).sum(axis=0).max(), demand.max())),
+        )
+        for k, design in enumerate(days.designs):
+            series = [
+                Series(days.legend.kind_name(kind), days.legend.kind_colour(kind), row[k], "area")
+                for kind, row in stacked.items()
+            ]
+            series.append(Series(demand_name, INK, demand[k], width=1.2))
+            title, label = f"{market.capitalize()}, {design}", f"Supply ({unit})"
+            panels.append(Curves(title, days.clock.label, label, days.clock.x, series, days.clock.step, span))
+    caption = f"{_final(days)} Below zero is what stores and converters took."
+    if days.case.pipes:
+        caption += (
+            " Gas supply differs from demand by what the pipes store or release, and what compressors burn."
+        )
+    return Chart("Dispatch", caption, panels)
+
+
+def prices(days: Days) -> Chart:
+    means, case, panels = days.means("prices", ["price"], ["market"]), days.case, []
+    for market, nodes, unit in (
+        ("power", case.buses, "MWh"),
+        ("gas", case.gas_nodes, case.settings.gas_unit),
+    ):
+        for stage, name in ((DAY_AHEAD, "day ahead"), (BALANCING, "balancing")) if nodes else ():
+            values = means[market,][0, :, stage] / len(nodes)
+            panels.append(_over_time(days, f"{market.capitalize()}, {name}", f"Price ($/{unit})", values))
+    caption = "The plain mean over all buses, or all gas nodes. The map has each one's own price."
+    if days.study.evaluate == "scenarios":
+        caption += " Balancing prices are expectations over the wind scenarios."
+    return Chart("Prices", caption, panels)
+
+
+def storage(days: Days) -> Chart:
+    unit, panels = days.case.settings.gas_unit, []
+    if days.case.pipes:
+        held = np.sum([*days.means("pipes", ["linepack"], ["pipe"]).values()], axis=0)[0, :, BALANCING]
+        if held.any():
+            panels.append(_over_time(days, "Linepack, all pipes", f"Gas held ({unit})", held))
+    names: Mapping[str, tuple[str, str]] = {
+        "gas": ("Gas storage, all sites", f"Gas held ({unit})"),
+        "power": ("Batteries, all sites", "Energy held (MWh)"),
+    }
+    for (market,), levels in days.means("storage", ["level"], ["market"]).items():
+        panels.append(_over_time(days, *names[market], levels[0, :, BALANCING]))
+    return Chart(
+        "Linepack and storage", f"{_final(days)} Levels are those at the end of each period.", panels
+    )
+
+
+def accuracy(days: Days) -> Chart:
+    columns = {"gap": ("Worst proven gap", "Share of the optimum (%)", 100)}
+    if days.case.pipes:
+        columns["weymouth_error"] = ("Worst Weymouth error", "Share of the pipe's largest flow (%)", 100)
+    columns |= {
+        "power_shed_mwh": ("Power shed", "Energy (MWh)", 1),
+        "gas_shed": ("Gas shed", f"Gas ({days.case.settings.gas_unit})", 1),
+        "linepack_missed": ("Closing linepack missed", f"Gas ({days.case.settings.gas_unit})", 1),
+    }
+    panels, numbers = [], np.arange(1.0, days.count + 1)
+    for column, (title, label, scale) in columns.items():
+        values = scale * days.daily(column)
+        if scale > 1 or values.max() > NEGLIGIBLE:
+            series = days.legend.by_design(dict(zip(days.designs, values, strict=True)))
+            panels.append(Curves(title, "Day", label, numbers, series, y_range=(0, 0)))
+    return Chart("Day by day", "Shedding and missed targets appear only if there were any.", panels)
+
+
+def _over_time(days: Days, title: str, label: str, values: Floats) -> Curves:
+    series = days.legend.by_design(dict(zip(days.designs, values, strict=True)))
+    return Curves(title, days.clock.label, label, days.clock.x, series, days.clock.step)
+
+
+def _final(days: Days) -> str:
+    if days.study.evaluate == "scenarios":
+        return "After balancing, as the expectation over the wind scenarios."
+    return "As it happened, after balancing."
+
+
+MOST_PANELS = 24
+
+
+def beliefs(days: Days) -> Chart:
+    means = days.means("fuel", ["believed_price", "price"], ["agent"])
+    plants = [plant for plant in days.case.plants if plant.is_gfpp]
+    largest = {plant.id for plant in sorted(plants, key=lambda plant: -plant.capacity_mw)[:MOST_PANELS]}
+    guessing = [
+        k
+        for k in range(len(days.designs))
+        if any(np.isfinite(v[0, k, DAY_AHEAD]).any() for v in means.values())
+    ]
+    panels, clock, label = [], days.clock, f"Gas price ($/{days.case.settings.gas_unit})"
+    for plant in (plant for plant in plants if plant.id in largest):
+        believed, real = means[plant.id,][:, :, DAY_AHEAD]
+        shown = days.legend.by_design(
+            {days.designs[k]: real[k] for k in guessing or range(len(days.designs))}
+        )
+        series = [replace(line, name=f"{line.name}, real") for line in shown]
+        series += [
+            replace(line, name=f"{line.name}, believed", values=believed[k], style="dashed")
+            for k, line in zip(guessing, shown, strict=False)
+        ]
+        title = f"{plant.id}, at gas node {plant.gas_node}"
+        panels.append(Curves(title, clock.label, label, clock.x, series, clock.step))
+    caption = (
+        "Where the markets clear apart, a plant must bid on a guess of the day-ahead gas price at its node."
+        if guessing
+        else "The day-ahead gas price at each plant's node. The markets cleared together, so none had to guess it."
+    )
+    if len(plants) > MOST_PANELS:
+        caption += f" These are the largest {MOST_PANELS} of {len(plants)} plants."
+    return Chart("Believed and real gas prices", caption, panels)
+
+
+def outcomes(days: Days) -> Chart:
+    settings, names = days.case.settings, [plant.id for plant in days.case.plants if plant.is_gfpp]
+    title, caption = (
+        "Profit and unserved fuel",
+        "Over the whole run. Profit is net of the gas that was paid for.",
+    )
+    if not names:
+        return Chart(title, caption, [])
+    whole_run = Clock(np.zeros((days.count, settings.periods_per_day), dtype=np.int64))
+    rates = days.means("fuel", ["unserved"], ["agent"], whole_run)
+    unserved = np.array([rates[name,][0, :, BALANCING, 0] for name in names])
+    unserved *= whole_run.slots.size * settings.period_hours
+    profits = days.totals("profits", "profit", ["kind", "account"])
+    sums = [("Profit", "$", np.array([profits["gfpp", name] for name in names]))]
+    if unserved.max() > 1e-6:
+        sums.append(("Unserved fuel", settings.gas_unit, unserved))
+    else:
+        caption += " Every plant got all the fuel that it asked for in balancing."
+    panels = [
+        Bars(
+            what,
+            f"{what} ({unit})",
+            names,
+            days.legend.by_design(dict(zip(days.designs, values.T, strict=True))),
+        )
+        for what, unit, values in sums
+    ]
+    return Chart(title, caption, panels)

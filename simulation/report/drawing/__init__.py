@@ -1,1 +1,0 @@
-"""Draws charts and maps with matplotlib, for notebooks and papers."""

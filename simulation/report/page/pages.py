@@ -1,0 +1,364 @@
+"""The pages of a run and of a sweep. All text here is plain, and is escaped where it enters the page."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from scenarios.case.case import Floats
+from simulation.records.tables import GAP_ROUNDING, LARGE_WEYMOUTH_ERROR, NEGLIGIBLE
+from simulation.report.charts import runs
+from simulation.report.charts.networks import Network, days_that_fit, networks
+from simulation.report.charts.runs import costs, costs_by_source, costs_by_stage, gains, gains_by_group
+from simulation.report.charts.shapes import Chart
+from simulation.report.charts.sweeps import Sweep, heat_maps, responses, sensitivities
+from simulation.report.days import Days, days_of
+from simulation.report.measures import MEASURES, counted, measure_label, money, number
+from simulation.results import Results
+from simulation.study.settings import Study
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of a page's table."""
+
+    name: str
+    cells: Sequence[str]
+    key: str = ""
+    """What `summary.json` calls it."""
+    alarming: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table with a column for each design."""
+
+    designs: Sequence[str]
+    rows: Sequence[Row]
+
+
+@dataclass(frozen=True)
+class Card:
+    """One design's headline figure."""
+
+    design: str
+    figure: str
+    remark: str
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """The maps of both networks, over some days."""
+
+    networks: Sequence[Network]
+    designs: Sequence[str]
+    days: Sequence[int]
+    periods: int
+    period_hours: float
+    caption: str
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A section of a page."""
+
+    anchor: str
+    title: str
+    charts: Sequence[Chart] = ()
+    paragraphs: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    table: Table | None = None
+    atlas: Atlas | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """A whole page, which opens with its answer."""
+
+    subject: str
+    headline: str
+    answer: Sequence[str] = ()
+    cards: Sequence[Card] = ()
+    caveats: Sequence[str] = ()
+    sections: Sequence[Section] = field(default_factory=list)
+
+
+OUTCOMES = (
+    "total_cost",
+    "day_ahead_cost",
+    "balancing_cost",
+    "gfpp_share_percent",
+    "co2_tonnes",
+    "closing_linepack",
+    "value_of_stochastic_solution",
+    "value_of_perfect_information",
+)
+CHECKS = tuple(key for key in MEASURES if key not in OUTCOMES)
+"""The figures that say how far to trust the outcomes."""
+A_CENT = 0.01
+
+
+def cheapest_and_rival(totals: Mapping[str, float]) -> tuple[str, str]:
+    """The figures compare with the first design, so the words do too. If it is the cheapest, with the dearest."""
+    first, best = next(iter(totals)), min(totals, key=lambda design: round(totals[design], 2))
+    return best, first if best != first else max(totals, key=totals.__getitem__)
+
+
+def is_alarming(key: str, value: float | None, study: Study) -> bool:
+    """`None` is how a summary holds a figure that is not finite."""
+    limits = {"gap": study.solver.gap + GAP_ROUNDING, "weymouth_error": LARGE_WEYMOUTH_ERROR}
+    return key in CHECKS and (value is None or value > limits.get(key, NEGLIGIBLE))
+
+
+def cards(totals: Mapping[str, float]) -> list[Card]:
+    least = min(totals.values())
+
+    def remark(cost: float) -> str:
+        if cost - least < A_CENT:
+            return "cheapest" if len(totals) > 1 else "total cost"
+        return f"{money(cost - least)} more"
+
+    return [Card(design, money(cost), remark(cost)) for design, cost in totals.items()]
+
+
+def share(part: float, whole: float) -> str:
+    return f" ({number(float(f'{100 * part / whole:.2g}'))}%)" if whole > 0 else ""
+
+
+Figures = Mapping[str, Mapping[str, Any]]
+
+
+def run_page(results: Results) -> Page:
+    summary, study = results.summary, results.study
+    name = results.case.settings.name or "Unnamed case"
+    if not summary["days"]:
+        return Page(name, "No day is finished yet.", caveats=results.warnings)
+    days, figures = days_of(results), summary["designs"]
+    wind = "expected over the wind scenarios" if study.evaluate == "scenarios" else f"seed {study.seed}"
+    outcomes = [key for key in OUTCOMES if key.endswith("_cost") or any(f.get(key) for f in figures.values())]
+    sections = [
+        Section("costs", "Costs", [costs(days), gains(days)], table=_table(days, figures, outcomes)),
+        Section("networks", "Networks", atlas=_atlas(days)),
+        Section("operation", "Operation", [runs.dispatch(days), runs.prices(days), runs.storage(days)]),
+        Section("gfpps", "Gas-fired plants", [runs.beliefs(days), runs.outcomes(days)]),
+        _trust(days, figures, results.warnings),
+    ]
+    totals = {design: own["total_cost"] for design, own in figures.items()}
+    return Page(
+        f"{name} · {counted(days.count, 'day')} · {wind}",
+        *_answer(days, totals),
+        cards(totals),
+        list(_caveats(days, figures, results)),
+        sections,
+    )
+
+
+def _answer(days: Days, totals: Mapping[str, float]) -> tuple[str, list[str]]:
+    names, span, stages = days.designs, counted(days.count, "day"), costs_by_stage(days)
+    if len(names) == 1:
+        split = f"{money(stages['Day ahead'][0])} arose day ahead, and {money(stages['Balancing'][0])} in balancing."
+        return f"{names[0]} cost {money(totals[names[0]])} over {span}.", [split]
+    best, other = map(names.index, cheapest_and_rival(totals))
+    saving = totals[names[other]] - totals[names[best]]
+    if saving < A_CENT:
+        return f"Every design cost the same: {money(totals[names[0]])} over {span}.", []
+
+    def changes(sums: Mapping[str, Floats]) -> dict[str, float]:
+        return {name: float(row[best] - row[other]) for name, row in sums.items()}
+
+    stage, source, gain = changes(stages), changes(costs_by_source(days)), changes(gains_by_group(days))
+    saved_on, winner, loser = (
+        min(source, key=source.__getitem__),
+        max(gain, key=gain.__getitem__),
+        min(gain, key=gain.__getitem__),
+    )
+    where = (
+        f"It cost {_more(stage['Day ahead'])} day ahead, and {_more(stage['Balancing'])} in balancing. "
+        f"The largest saving was on {saved_on.lower()}, {money(-source[saved_on])}"
+    )
+    if source[spent_on := max(source, key=source.__getitem__)] >= A_CENT:
+        where += f", against {money(source[spent_on])} more on {spent_on.lower()}"
+    who = f"{_subject(winner)} gained most, {money(gain[winner])}. "
+    who += (
+        f"{_subject(loser)} lost most, {money(-gain[loser])}." if gain[loser] <= -A_CENT else "No group lost."
+    )
+    joint = sum(cost - totals[names[best]] < A_CENT for cost in totals.values()) > 1
+    return (
+        f"{names[best]} was {'joint ' * joint}cheapest: {money(saving)}{share(saving, totals[names[other]])} "
+        f"less than {names[other]} over {span}.",
+        [f"{where}. {who}"],
+    )
+
+
+def _subject(group: str) -> str:
+    return f"The {group.lower()}" if group.endswith("operator") else group
+
+
+def _more(change: float) -> str:
+    return "the same" if abs(change) < A_CENT else f"{money(abs(change))} {'more' if change > 0 else 'less'}"
+
+
+def _caveats(days: Days, figures: Figures, results: Results) -> Iterator[str]:
+    """What could overturn the answer."""
+    if not results.summary["finished"]:
+        yield results.warnings[0]
+    if len(figures) > 1:
+        first, second, *_ = sorted(figures.values(), key=lambda own: own["total_cost"])
+        # A summary holds the gap of a clearing that proved no bound as None.
+        doubt = max(
+            math.inf if own["gap"] is None else own["gap"] * abs(own["total_cost"]) for own in (first, second)
+        )
+        if A_CENT <= second["total_cost"] - first["total_cost"] <= doubt:
+            yield "The two cheapest designs differ by less than the solver's gap, so their order is not proven."
+        held = [own["closing_linepack"] for own in figures.values()]
+        if max(held) - min(held) > NEGLIGIBLE + 1e-6 * max(held):
+            yield "The designs end with different amounts of gas in the pipes, and the costs put no value on that."
+        if days.study.evaluate == "realised" and days.case.farms:
+            yield "Other weather may change the order; a sweep with replications gives confidence intervals."
+    if any(own["power_shed_mwh"] > NEGLIGIBLE or own["gas_shed"] > NEGLIGIBLE for own in figures.values()):
+        yield "Demand was shed, so the costs depend on the price that the case puts on shedding."
+    if any((own["weymouth_error"] or 0) > LARGE_WEYMOUTH_ERROR for own in figures.values()):
+        yield "Some gas flows are far from what the pressures would drive."
+    if count := len(results.warnings) - (not results.summary["finished"]):
+        yield f"The run gave {counted(count, 'warning')}."
+
+
+def _table(days: Days, figures: Figures, keys: list[str]) -> Table:
+    rows = []
+    for key in keys:
+        values, label = [own.get(key) for own in figures.values()], measure_label(key, days.case.settings)
+        alarming = any(is_alarming(key, value, days.study) for value in values)
+        if MEASURES[key][1] == "share":
+            values, label = [v and 100 * v for v in values], f"{MEASURES[key][0]} (%)"
+        rows.append(Row(label, [number(value) for value in values], key, alarming))
+    return Table(days.designs, rows)
+
+
+def _trust(days: Days, figures: Figures, warnings: list[str]) -> Section:
+    case = days.case
+    always = {
+        "gap": True,
+        "power_shed_mwh": case.buses,
+        "gas_shed": case.gas_nodes,
+        "unserved_fuel": any(plant.is_gfpp for plant in case.plants),
+        "weymouth_error": case.pipes,
+        "linepack_missed": case.pipes,
+        "storage_missed": case.gas_storage or case.batteries,
+    }
+    checks = [key for key in CHECKS if key in figures[days.designs[0]]]
+    shown = [
+        key for key in checks if always.get(key) or any((own[key] or 0) > 1e-6 for own in figures.values())
+    ]
+    asked = number(100 * days.study.solver.gap)
+    words = f"The gap is how far a clearing may lie from its optimum; {asked}% was asked for."
+    if case.pipes:
+        words += (
+            " The Weymouth error is how far a pipe's flow lies from what its pressures would drive, as a share of "
+            "its largest flow. Where it is large, the gas schedule is not one that real pipes would carry."
+        )
+    charts = [runs.accuracy(days)] if days.count > 1 else []
+    return Section("trust", "How far to trust it", charts, [words], warnings, _table(days, figures, shown))
+
+
+def _atlas(days: Days) -> Atlas:
+    chosen, settings = days_that_fit(days), days.case.settings
+    caption = "Point at a node or a branch, or tap it, for its figures. The layout is not geographic."
+    if days.study.evaluate == "scenarios":
+        caption += (
+            " Balancing is the expectation over the scenarios, so a line is congested only if it is in all."
+        )
+    if len(chosen) < days.count:
+        caption += (
+            f" For size, the map has {len(chosen)} of the {days.count:,} days: the dearest, and a spread."
+        )
+    return Atlas(
+        networks(days, chosen), days.designs, chosen, settings.periods_per_day, settings.period_hours, caption
+    )
+
+
+OTHER_MEASURES = ("balancing_cost", "gfpp_share_percent", "power_shed_mwh", "gas_shed", "unserved_fuel")
+
+
+def sweep_page(results: Results) -> Page:
+    summary, runs = results.summary, results.runs
+    subject = f"A sweep · {counted(summary['points'], 'point')} · {counted(summary['runs'], 'run')}"
+    if "total_cost" not in runs:
+        return Page(subject, "Every run failed.", caveats=results.warnings)
+    costs = Sweep(results, "total_cost")
+    moving = [name for name in OTHER_MEASURES if runs[name].max() - runs[name].min() > NEGLIGIBLE]
+    sections = [
+        Section("costs", "Costs", [responses(costs), heat_maps(costs), sensitivities(costs)]),
+        Section("measures", "Other measures", [responses(Sweep(results, name)) for name in moving]),
+        Section("trust", "How far to trust it", warnings=results.warnings, table=_worst(results)),
+    ]
+    whole = costs.values.dropna()
+    if whole.empty:
+        return Page(
+            subject, "In no run did every design finish.", caveats=results.warnings, sections=sections
+        )
+    caveats = []
+    if summary["failed_runs"]:
+        caveats.append(
+            f"{counted(summary['failed_runs'], 'run')} failed. These means are of the {len(whole):,} that "
+            f"{' and '.join(whole.columns)} finished."
+        )
+    if warned := runs.loc[runs["warnings"].notna(), "run"].nunique():
+        caveats.append(f"{counted(warned, 'run')} gave warnings.")
+    means = {str(design): float(cost) for design, cost in whole.mean().items()}
+    return Page(subject, *_sweep_answer(costs, whole, means), cards(means), caveats, sections)
+
+
+def _sweep_answer(costs: Sweep, whole: pd.DataFrame, means: dict[str, float]) -> tuple[str, list[str]]:
+    best, other = cheapest_and_rival(means)
+    saving, answer = means[other] - means[best], []
+    if saving < A_CENT:
+        headline = (
+            f"{best if len(means) == 1 else 'Every design'} cost {money(means[best])} a run, on average."
+        )
+    else:
+        less = money(saving) + share(saving, means[other])
+        headline = f"{best} was cheapest on average: {less} a run less than {other}."
+        points = whole.groupby(costs.settings["point"]).mean()
+        wins = int((points[best] - points.min(axis=1) < A_CENT).sum())
+        answer.append(f"It was cheapest, or tied, at {wins:,} of {counted(len(points), 'point')}.")
+        draws = (whole[other] - whole[best]).groupby(costs.settings["replication"])
+        if draws.ngroups > 1 and len(whole) == len(costs.values):
+            margin = float(draws.mean().std() / np.sqrt(draws.ngroups) * stdtrit(draws.ngroups - 1, 0.975))
+            answer[0] += (
+                f" Over {draws.ngroups} replications, the 95% confidence interval of the saving is "
+                f"{money(saving - margin)} to {money(saving + margin)}"
+                f"{', so it may be chance' if margin >= saving else ''}."
+            )
+    if costs.keys and len(whole) == len(costs.values):
+        swings = {
+            (key, design): float(np.ptp(whole[design].groupby(costs.levels(key), observed=True).mean()))
+            for key in costs.keys
+            for design in means
+        }
+        key, design = max(swings, key=swings.__getitem__)
+        if (swing := swings[key, design]) >= A_CENT:
+            answer.append(
+                f"The strongest response was to {key}, which moved the mean cost of {design} by {money(swing)}."
+            )
+    return headline, answer
+
+
+def _worst(results: Results) -> Table:
+    runs = results.runs
+    groups = runs.groupby("design", sort=False)
+    failed = (runs["status"] != "ok").groupby(runs["design"], sort=False).sum()
+    rows = [Row("Failed runs", [number(count) for count in failed], "failed_runs", bool(failed.any()))]
+    for key in (key for key in CHECKS if key in runs):
+        worst = groups[key].max()
+        if key == "gap" or worst.max() > 1e-6:
+            title, unit = MEASURES[key]
+            label, scale = (
+                (f"{title} (%)", 100) if unit == "share" else (f"{Sweep(results, key).label}, worst run", 1)
+            )
+            alarming = is_alarming(key, worst.max(), results.study)
+            rows.append(Row(label, [number(scale * v) for v in worst], key, alarming))
+    return Table([str(design) for design in failed.index], rows)
