@@ -1,14 +1,9 @@
-"""Polynomial and piecewise costs, as rising offer steps."""
+"""A case that is being imported, with all that its source states and it does not."""
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from pydantic import ValidationError
 
 from scenarios.case.case import DEMAND_NODES, ROW_CLASSES, Case, CaseSettings, Demand, Floats
@@ -17,74 +12,8 @@ from scenarios.case.row import columns
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
 from scenarios.files.validation import describe
+from scenarios.importers.costs import Steps
 from scenarios.limits import MAX_COMPONENTS
-
-Point = tuple[float, float]
-"""An output in MW, and the cost of an hour at it."""
-Steps = list[tuple[float, float]]
-"""The output at which each step ends, and its cost for each MWh."""
-
-TOLERANCE = 1e-3
-# Near zero output no number of chords holds a relative error, so it is held from this share of capacity up.
-LIGHTEST_LOAD = 0.05
-MOST_STEPS = 1000
-
-
-def polynomial_points(coefficients: Sequence[float], capacity_mw: float) -> list[Point]:
-    """Points whose chords stay within the tolerance of a cost, whose coefficients run from its constant up.
-
-    A chord of width w lies at most f″ w² / 8 above the curve.
-    """
-    cost, size = Polynomial(coefficients), Polynomial([0.0, *np.abs(coefficients[1:])])
-    bend = float(size.deriv(2)(capacity_mw))
-    outputs = [0.0]
-    while bend and outputs[-1] < capacity_mw:
-        allowed = TOLERANCE * size(max(outputs[-1], LIGHTEST_LOAD * capacity_mw))
-        outputs.append(outputs[-1] + max(float(np.sqrt(8 * allowed / bend)), capacity_mw / MOST_STEPS))
-    # Shrinking every step to fit leaves no sliver at the end.
-    outputs = [output / outputs[-1] * capacity_mw for output in outputs] if bend else [0.0, capacity_mw]
-    return [(output, float(cost(output))) for output in outputs]
-
-
-def offer_steps(points: Sequence[Point], capacity_mw: float, place: str) -> tuple[Steps, float]:
-    """The steps from zero to capacity, and the cost of an hour at zero. The end segments are extended."""
-    if len(points) < 2 or any(right[0] <= left[0] for left, right in pairwise(points)):
-        raise InputError(f"{place}: a piecewise cost needs two points or more, at rising outputs.")
-    hull = _lower_hull(points)
-    outputs, costs = np.transpose(points)
-    above = costs - np.interp(outputs, *np.transpose(hull))
-    if above.max() > TOLERANCE * np.abs(costs).max():
-        raise InputError(
-            f"{place}: the cost is not convex. Its slope falls at {outputs[above.argmax()]:g} MW, "
-            "and a market can only clear offers that rise."
-        )
-    segments = [(a, b) for a, b in pairwise(hull) if b[0] > 0 and a[0] < capacity_mw]
-    if not segments:
-        segments = [(hull[0], hull[1]) if hull[0][0] >= capacity_mw else (hull[-2], hull[-1])]
-    steps = [(b[0], _slope(a, b)) for a, b in segments]
-    steps[-1] = (capacity_mw, steps[-1][1])
-    first_mw, first_cost = segments[0][0]
-    return steps, first_cost - steps[0][1] * first_mw
-
-
-def is_convex(points: Sequence[Point]) -> bool:
-    slopes = [_slope(left, right) for left, right in pairwise(points)]
-    return slopes == sorted(slopes)
-
-
-def _lower_hull(points: Sequence[Point]) -> list[Point]:
-    hull: list[Point] = []
-    for point in points:
-        while len(hull) > 1 and _slope(hull[-1], point) <= _slope(hull[-2], hull[-1]):
-            hull.pop()
-        hull.append(point)
-    return hull
-
-
-def _slope(left: Point, right: Point) -> float:
-    # Twelve digits drop the noise of the division, which would split a straight line into steps.
-    return float(f"{(right[1] - left[1]) / (right[0] - left[0]):.12g}")
-
 
 COMMITMENT_NOTE = "Least outputs and times, start costs and no-load costs need power.commitment = true"
 NAMES_IN_A_NOTE = 8
@@ -228,63 +157,3 @@ class Draft:
 def _listed(names: list[str]) -> str:
     more = len(names) - NAMES_IN_A_NOTE
     return ", ".join(names[:NAMES_IN_A_NOTE]) + (f" and {more:,} more" if more > 0 else "")
-
-
-# Files write 1e30 or Inf for "no limit". Within these bounds no formula here overflows or divides by zero.
-HUGE = 1e15
-TINY = 1e-15
-
-
-@dataclass(frozen=True)
-class SourceRow:
-    place: str
-    cells: Mapping[str, str]
-    read_number: Callable[[str], float] = float
-
-    def fault(self, column: str, cause: str) -> InputError:
-        return InputError(f"{self.place}, column {column}: {cause}")
-
-    def text(self, column: str) -> str:
-        if not self.cells.get(column):
-            raise self.fault(column, "a value is needed.")
-        return self.cells[column]
-
-    def number(self, column: str, default: float | None = None) -> float:
-        if default is not None and not self.cells.get(column):
-            return default
-        if abs(value := self._any_number(column)) >= HUGE:
-            raise self.fault(column, f"{value:g} is too large.")
-        return value
-
-    def positive(self, column: str, default: float | None = None) -> float:
-        if (value := self.number(column, default)) < TINY:
-            raise self.fault(column, f"it should be above zero, and is {value:g}.")
-        return value
-
-    def bound(self, column: str, default: float) -> float:
-        """A limit, which may be infinite."""
-        value = self._any_number(column) if self.cells.get(column) else default
-        return value if abs(value) < HUGE else math.copysign(math.inf, value)
-
-    def numeral(self, column: str) -> str:
-        """An id that its format holds as a number, so that 7 and 7.0 are one."""
-        value = self.number(column)
-        if not value.is_integer():
-            raise self.fault(column, f"it should be a whole number, and is {value:g}.")
-        return str(int(value))
-
-    def _any_number(self, column: str) -> float:
-        text = self.text(column)
-        try:
-            value = self.read_number(text)
-        except ValueError as error:
-            cause = f'"{text[:50]}" is not a number.' if self.read_number is float else str(error)
-            raise self.fault(column, cause) from error
-        if math.isnan(value):
-            raise self.fault(column, f'"{text}" is not a number.')
-        return value
-
-
-def limit_or_none(value: float) -> float | None:
-    """A limit as a case holds it: empty where there is none."""
-    return value if math.isfinite(value) else None

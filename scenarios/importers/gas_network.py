@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from scenarios.case.sized_pipes import pipe_constants
 from scenarios.errors import InputError
-from scenarios.importers.draft import Draft, limit_or_none
+from scenarios.importers.draft import Draft
+from scenarios.importers.source_row import limit_or_none
 
 # In these units a transmission network's numbers lie near those of a power network, which suits the solver.
 PA_PER_BAR = 1e5

@@ -14,8 +14,9 @@ from defusedxml.ElementTree import fromstring
 from scenarios.errors import InputError
 from scenarios.files.text import read_bytes, read_text
 from scenarios.importers.archive import ZIP_MARK, open_archive, read_member
-from scenarios.importers.draft import TINY, Draft, SourceRow
+from scenarios.importers.draft import Draft
 from scenarios.importers.gas_network import GAS_CONSTANT_J_PER_MOL_K, GasNetwork, Link
+from scenarios.importers.source_row import TINY, SourceRow
 
 Scales = dict[str, tuple[float, float]]
 """For each unit, the factor and then the offset that take it to SI."""

@@ -7,9 +7,10 @@ from typing import Any
 from scenarios.errors import InputError
 from scenarios.files.tables import read_table
 from scenarios.files.text import read_text
-from scenarios.importers.draft import Draft, SourceRow
+from scenarios.importers.draft import Draft
 from scenarios.importers.gas_network import T_H_PER_KG_S
 from scenarios.importers.matgas import Deliveries
+from scenarios.importers.source_row import SourceRow
 
 GFPP_COLUMNS = ("plant", "gas_node", "fuel_per_mwh", "cost_per_mwh")
 HEAT_RATE = "heat_rate_curve_coefficients"

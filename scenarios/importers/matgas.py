@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scenarios.errors import InputError
-from scenarios.importers.draft import Draft, SourceRow
+from scenarios.importers.draft import Draft
 from scenarios.importers.gas_network import GAS_CONSTANT_J_PER_MOL_K, KG_PER_T, T_H_PER_KG_S, GasNetwork, Link
 from scenarios.importers.matlab import MatlabFile, read_matlab
+from scenarios.importers.source_row import SourceRow
 
 AIR_KG_PER_MOL = 0.02896
 ATMOSPHERE_PA = 101_325.0

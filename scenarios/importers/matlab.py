@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from scenarios.errors import InputError
 from scenarios.files.text import read_text
-from scenarios.importers.draft import SourceRow
+from scenarios.importers.source_row import SourceRow
 from scenarios.limits import MAX_TABLE_CELLS
 
 TOKEN = re.compile(

@@ -4,17 +4,10 @@ import math
 from pathlib import Path
 
 from scenarios.errors import InputError
-from scenarios.importers.draft import (
-    COMMITMENT_NOTE,
-    Draft,
-    Point,
-    SourceRow,
-    is_convex,
-    limit_or_none,
-    offer_steps,
-    polynomial_points,
-)
+from scenarios.importers.costs import Point, is_convex, offer_steps, polynomial_points
+from scenarios.importers.draft import COMMITMENT_NOTE, Draft
 from scenarios.importers.matlab import MatlabFile, read_matlab
+from scenarios.importers.source_row import SourceRow, limit_or_none
 
 BUS = "bus_i type Pd Qd Gs"
 GEN = (

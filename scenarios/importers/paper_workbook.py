@@ -11,7 +11,8 @@ from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean, fold
 from scenarios.files.numbers import NumberReader, looks_numeric
 from scenarios.files.tables import NOTE_COLUMNS, Record, Sheet, read_sheets
-from scenarios.importers.draft import COMMITMENT_NOTE, Draft, SourceRow
+from scenarios.importers.draft import COMMITMENT_NOTE, Draft
+from scenarios.importers.source_row import SourceRow
 from scenarios.limits import MAX_PERIODS_PER_DAY
 
 POWER_PRICE, GAS_PRICE = "Day-ahead offer price ($/MWh)", "Day-ahead offer price ($/kcf)"

@@ -9,15 +9,9 @@ from typing import Any
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.importers.draft import (
-    COMMITMENT_NOTE,
-    HUGE,
-    TINY,
-    Draft,
-    limit_or_none,
-    offer_steps,
-    polynomial_points,
-)
+from scenarios.importers.costs import offer_steps, polynomial_points
+from scenarios.importers.draft import COMMITMENT_NOTE, Draft
+from scenarios.importers.source_row import HUGE, TINY, limit_or_none
 from scenarios.limits import MAX_PERIODS_PER_DAY, check_unpacked_size
 
 BASE_MVA = 100.0
