@@ -93,7 +93,7 @@ def _faults(components: Components) -> Iterator[str]:
     added = [row.table for row in components.added_tables]
     built_in_kinds = {*Components().kinds, *WITHOUT_BIDS, "fuel", "consumers", "operator"}
     for what, names in {
-        "table": [*TABLES, *added],
+        "table": [*filter(str.isidentifier, TABLES), *added],
         "kind of outage": ["cold", *components.outage_kinds],
         "kind of participant": [*built_in_kinds, *(participant.kind for participant in participants)],
         "block": [block.name for block in blocks],

@@ -4,7 +4,7 @@ Run it after a change to a row class or a settings class: `python docs/render_co
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from inspect import cleandoc
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from scenarios import limits
 from scenarios.case.case import ROW_CLASSES, CaseSettings
 from scenarios.case.demand import SHARE_CLASSES
 from scenarios.case.loading import OTHER_FORMS
+from scenarios.case.row import LABELS, Component, Varies
 from scenarios.wind.settings import WindSettings
 
 PAGES = [Path(__file__).with_name(name) for name in ("cases.md", "wind.md")]
@@ -35,6 +36,7 @@ def rendered(page: str) -> str:
     sections = {
         "settings": _fields(CaseSettings, "Key"),
         "tables": "\n".join(_tables()),
+        "labels": _fields(Component, "Column", hidden=["id"]),
         "wind": _fields(WindSettings, "Key"),
         "limits": "| What | At most |\n|---|---|\n"
         + "".join(f"| {k} | {v:,} |\n" for k, v in LIMITS.items()),
@@ -47,15 +49,20 @@ def _tables() -> Iterator[str]:
         yield f"### `{name}`\n"
         for form in (row_class, *OTHER_FORMS.get(name, ())):
             opening = "" if form is row_class else "Or, row by row: "
-            yield f"{opening}{cleandoc(form.__doc__ or '')}\n\n{_fields(form, 'Column')}"
+            yield f"{opening}{cleandoc(form.__doc__ or '')}\n\n{_fields(form, 'Column', LABELS)}"
 
 
-def _fields(model: type[BaseModel], title: str) -> str:
+def _fields(model: type[BaseModel], title: str, hidden: Collection[str] = ()) -> str:
     rows = (
-        f"| `{info.alias or name}` | {_default(info)} | {' '.join((info.description or '').split())} |\n"
+        f"| `{info.alias or name}`{_mark(info)} | {_default(info)} | {' '.join((info.description or '').split())} |\n"
         for name, info in model.model_fields.items()
+        if name not in hidden
     )
     return f"| {title} | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
+
+
+def _mark(info: FieldInfo) -> str:
+    return " ~" * any(isinstance(mark, Varies) for mark in info.metadata)
 
 
 def _default(info: FieldInfo) -> str:

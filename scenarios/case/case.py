@@ -3,16 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
 from scenarios.case.gas import (
     Compressor,
     GasDemandStep,
+    GasExport,
     GasNode,
     GasProducer,
     GasStorage,
@@ -21,9 +22,23 @@ from scenarios.case.gas import (
     Regulator,
     Valve,
 )
-from scenarios.case.power import Battery, Bus, Farm, Line, Plant, PlantStep, PowerDemandStep, PowerToGasPlant
+from scenarios.case.power import (
+    Battery,
+    Bus,
+    Farm,
+    Line,
+    Link,
+    Plant,
+    PlantStep,
+    PowerDemandStep,
+    PowerExport,
+    PowerImport,
+    PowerToGasPlant,
+    Reservoir,
+)
 from scenarios.case.row import Row
 from scenarios.errors import InputError
+from scenarios.files.names import natural_key
 from scenarios.limits import MAX_PERIODS_PER_DAY
 from scenarios.settings import Settings, Timezone
 
@@ -34,11 +49,22 @@ DEMAND_NODES = {"power_demand": "buses", "gas_demand": "gas_nodes"}
 """The table whose rows each demand follows."""
 
 
+FORMAT = 2
+"""The newest case format. It differs from format 1 only in how pipes open that state no linepack."""
+
+
+def _moment(value: object) -> object:
+    # pydantic would take a number for seconds since 1970.
+    if isinstance(value, int | float):
+        raise ValueError(f"it should be a date, such as 2024-01-31, and is {value}.")
+    return datetime.combine(value, time()) if type(value) is date else value
+
+
 class CaseSettings(Settings):
     """The keys of `case.toml`."""
 
-    format: int = 1
-    """The version of the case format."""
+    format: Annotated[int, Field(ge=1, le=FORMAT)] = 1
+    """The version of the case format, 1 or 2. It decides [the opening state](#the-opening-state) of pipes."""
     name: str = ""
     """What the case is called in results."""
     periods_per_day: Annotated[int, Field(ge=1, le=MAX_PERIODS_PER_DAY)] = 24
@@ -60,9 +86,17 @@ class CaseSettings(Settings):
     timezone: Timezone | None = None
     """The clock that dated files follow, such as `Europe/Copenhagen`. Absent: one with no daylight saving."""
     sound_speed_m_s: PositiveFloat = 350.0
-    """For pipes given by size: the isothermal speed of sound in the gas."""
+    """For pipes given by size, and for heights: the isothermal speed of sound in the gas."""
     kg_per_gas_unit: PositiveFloat | None = None
     """For pipes given by size: the mass of one `gas_unit`. Not needed for `kg` or `t`."""
+    currency: Annotated[str, Field(min_length=1, max_length=12)] | None = None
+    """What results call the money, such as `EUR` or `€`. Nothing is converted."""
+    start: Annotated[datetime, BeforeValidator(_moment)] | None = None
+    """The date or time at which period 1 begins. Absent: that of the dated demand or series, if there is any."""
+    import_losses: Annotated[
+        tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
+    ] = ()
+    """What an import could not carry over that can move a total. `check`, `run` and the report repeat each."""
 
     @property
     def has_calendar_days(self) -> bool:
@@ -86,6 +120,42 @@ class Demand:
         if self.start is not None:
             return np.take(self.rates[:, first_period:], range(periods), axis=1, mode="wrap")
         return np.take(self.rates, range(first_period, first_period + periods), axis=1, mode="wrap")
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The values that replace one column of a table: a row for each of some ids, and a column for each step."""
+
+    ids: tuple[str, ...]
+    values: Floats
+    times: tuple[datetime, ...] = ()
+    """When each step begins, in rising order. Empty: the steps are the periods, which repeat as demand does."""
+
+    def in_order(self) -> "Series":
+        if np.shape(self.values)[:1] != (len(self.ids),):
+            return self
+        order = sorted(range(len(self.ids)), key=lambda row: natural_key(self.ids[row]))
+        return replace(
+            self, ids=tuple(self.ids[row] for row in order), values=np.asarray(self.values, float)[order]
+        )
+
+
+@dataclass(frozen=True)
+class CurveColumns:
+    """The tables and columns that give one kind of seller its cost."""
+
+    sellers: str
+    steps: str
+    owner: str
+    capacity: str
+    up_to: str
+    cost: str
+
+
+CURVES = (
+    CurveColumns("plants", "plant_steps", "plant", "capacity_mw", "up_to_mw", "cost_per_mwh"),
+    CurveColumns("gas_producers", "producer_steps", "producer", "capacity", "up_to", "cost"),
+)
 
 
 class CostCurve(NamedTuple):
@@ -122,11 +192,24 @@ class Case:
     gas_demand: Demand = field(default_factory=Demand)
     added_tables: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     """The tables that extensions declare."""
+    links: tuple[Link, ...] = ()
+    reservoirs: tuple[Reservoir, ...] = ()
+    power_imports: tuple[PowerImport, ...] = ()
+    power_exports: tuple[PowerExport, ...] = ()
+    gas_exports: tuple[GasExport, ...] = ()
+    series: Mapping[str, Series] = field(default_factory=dict)
+    """By `TABLE-COLUMN`, such as `plants-cost_per_mwh`."""
 
     @property
     def rows(self) -> dict[str, tuple[Any, ...]]:
         """The rows of every table of components, by the table's name."""
         return {name: getattr(self, name) for name in ROW_CLASSES} | dict(self.added_tables)
+
+    @property
+    def row_classes(self) -> dict[str, type[Row]]:
+        return ROW_CLASSES | {
+            name: type(rows[0]) if rows else Row for name, rows in self.added_tables.items()
+        }
 
     @property
     def farms(self) -> tuple[tuple[FarmKind, Farm], ...]:
@@ -147,6 +230,7 @@ class Case:
             name: tuple(sorted(rows, key=lambda row: row.sort_key())) for name, rows in self.rows.items()
         }
         changes["added_tables"] = {name: changes.pop(name) for name in self.added_tables}
+        changes["series"] = {name: self.series[name].in_order() for name in sorted(self.series)}
         for name, table in DEMAND_NODES.items():
             demand, nodes = getattr(self, name), getattr(self, table)
             if not demand.rates.size:
@@ -172,7 +256,7 @@ class Case:
         return CostCurve(tuple(np.diff(ends, prepend=0.0).tolist()), tuple(rising.tolist()))
 
     def opening_linepack(self) -> Floats:
-        """The gas in each pipe when the run opens."""
+        """The gas in each pipe as the case states it, or else at mid pressures, which is how format 1 opens."""
         mid = {node.id: (node.pressure_min + node.pressure_max) / 2 for node in self.gas_nodes}
         return np.array(
             [

@@ -4,13 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import time
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from scenarios.case.case import DEMAND_NODES, ROW_CLASSES, Case, CaseSettings
+from scenarios.case.case import CURVES, DEMAND_NODES, ROW_CLASSES, Case, CaseSettings, CurveColumns
 from scenarios.case.row import Component, Row, columns
+from scenarios.case.series import series_faults
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
 from scenarios.files.validation import describe, validated
@@ -20,8 +22,12 @@ from scenarios.limits import MAX_COMPONENTS
 ROUNDING_DIP = 1e-3
 # A search for the nearest id is slow among thousands, and nobody reads that many hints.
 MOST_HINTS = 20
-# Weather files name a farm by its id alone, and the ledger a step of demand.
-SHARING_IDS = (("wind_farms", "solar_farms"), ("power_demand_steps", "gas_demand_steps"))
+# Weather files name a farm by its id alone, and the ledger a step of demand, and the table `storage` a store.
+SHARING_IDS = (
+    ("wind_farms", "solar_farms"),
+    ("power_demand_steps", "gas_demand_steps"),
+    ("batteries", "reservoirs"),
+)
 
 
 @dataclass
@@ -39,24 +45,6 @@ class Entry:
 
 Tables = Mapping[str, list[Entry]]
 """Entries by table. A table that could not be read is absent, and nothing is checked against it."""
-
-
-@dataclass(frozen=True)
-class _Curve:
-    """The tables and columns that give one kind of seller its cost."""
-
-    sellers: str
-    steps: str
-    owner: str
-    capacity: str
-    up_to: str
-    cost: str
-
-
-CURVES = (
-    _Curve("plants", "plant_steps", "plant", "capacity_mw", "up_to_mw", "cost_per_mwh"),
-    _Curve("gas_producers", "producer_steps", "producer", "capacity", "up_to", "cost"),
-)
 
 
 def entry_faults(tables: Tables, classes: Mapping[str, type[Row]]) -> Iterator[str]:
@@ -116,7 +104,7 @@ def _share_faults(steps: list[Entry], column: str) -> Iterator[str]:
                 )
 
 
-def _cost_faults(curve: _Curve, tables: Tables) -> Iterator[str]:
+def _cost_faults(curve: CurveColumns, tables: Tables) -> Iterator[str]:
     steps_of = defaultdict(list)
     for step in tables[curve.steps]:
         steps_of[step.cells.get(curve.owner)].append(step)
@@ -134,7 +122,7 @@ def _cost_faults(curve: _Curve, tables: Tables) -> Iterator[str]:
             yield from _step_faults(curve, name, getattr(seller.row, curve.capacity), steps)
 
 
-def _step_faults(curve: _Curve, name: str, capacity: float, steps: list[Entry]) -> Iterator[str]:
+def _step_faults(curve: CurveColumns, name: str, capacity: float, steps: list[Entry]) -> Iterator[str]:
     steps = sorted(steps, key=lambda step: getattr(step.row, curve.up_to))
     allowed_dip = ROUNDING_DIP * max(abs(getattr(step.row, curve.cost)) for step in steps)
     end, dearest = 0.0, -math.inf
@@ -163,8 +151,7 @@ def case_faults(case: Case) -> list[str]:
         name: [_entry(name, number, row) for number, row in enumerate(rows, start=1)]
         for name, rows in case.rows.items()
     }
-    classes = ROW_CLASSES | {name: type(rows[0]) if rows else Row for name, rows in case.added_tables.items()}
-    return [*entry_faults(tables, classes), *whole_case_faults(case)]
+    return [*entry_faults(tables, case.row_classes), *whole_case_faults(case)]
 
 
 def whole_case_faults(case: Case) -> Iterator[str]:
@@ -176,6 +163,17 @@ def whole_case_faults(case: Case) -> Iterator[str]:
     power, gas = case.power_demand.start, case.gas_demand.start
     if power and gas and power != gas:
         yield f"power_demand begins at {power} and gas_demand at {gas}. They must begin together."
+    if (start := case.settings.start) and (power or gas) and start.time() != time():
+        yield f"start is {start}, and with dated demand it must be a midnight."
+    yield from series_faults(case)
+    yield from _place_faults(case)
+
+
+def _place_faults(case: Case) -> Iterator[str]:
+    for table, rows in case.rows.items():
+        for row in (row for row in rows if isinstance(row, Component)):
+            if (row.x is None) != (row.y is None) or (row.lon is None) != (row.lat is None):
+                yield f'{table}, "{row.id}": a place needs both x and y, or both lon and lat.'
 
 
 def _entry(table: str, number: int, row: Row) -> Entry:

@@ -4,7 +4,21 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from scenarios.case.row import Branch, ColumnFaults, Component, NodeId, Refers, Row
+from scenarios.case.row import (
+    Availability,
+    Branch,
+    ColumnFaults,
+    Component,
+    Limit,
+    NodeId,
+    NonNegativePrice,
+    OptionalLimit,
+    OptionalPrice,
+    Price,
+    Refers,
+    Row,
+    Varies,
+)
 
 
 class GasNode(Component):
@@ -14,6 +28,8 @@ class GasNode(Component):
     """Its least pressure."""
     pressure_max: PositiveFloat
     """Its greatest pressure."""
+    height_m: Annotated[float, Field(ge=-11_000, le=9_000)] = 0.0
+    """Its height above sea level. A pipe that climbs carries less."""
 
     def faults(self) -> ColumnFaults:
         yield from self._above("pressure_min", "pressure_max")
@@ -45,7 +61,7 @@ class Pipe(GasBranch):
     linepack_constant: NonNegativeFloat = 0.0
     """The gas that it holds for each unit of mean pressure."""
     opening_linepack: NonNegativeFloat | None = None
-    """The gas in it when the run opens. Empty: what it holds at mid pressures."""
+    """The gas in it when the run opens. Empty: see [the opening state](#the-opening-state)."""
 
     def faults(self) -> ColumnFaults:
         yield from super().faults()
@@ -54,14 +70,14 @@ class Pipe(GasBranch):
 
 
 class Compressor(GasBranch):
-    """A one-way compressor. It holds no gas and has no flow law."""
+    """A compressor. It holds no gas and has no flow law."""
 
     kind = "compressor"
     max_ratio: PositiveFloat
     """The greatest outlet pressure, as a multiple of the inlet's."""
     min_ratio: NonNegativeFloat = 0.0
     """The least outlet pressure, as a multiple of the inlet's."""
-    flow_max: NonNegativeFloat | None = None
+    flow_max: OptionalLimit = None
     """Its largest flow. Empty: no limit."""
     fuel_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The gas that it burns, as a share of its flow."""
@@ -69,10 +85,12 @@ class Compressor(GasBranch):
     """Where it draws that gas. Empty: at its inlet."""
     bypass: bool = False
     """Whether gas may instead pass it either way, at equal pressures and with no fuel."""
+    two_way: bool = False
+    """Whether it may instead compress from `to` to `from`, within the same limits."""
 
     @property
     def directions(self) -> tuple[tuple[str, str], ...]:
-        return super().directions[: 1 + self.bypass]
+        return super().directions[: 1 + (self.bypass or self.two_way)]
 
     def faults(self) -> ColumnFaults:
         yield from super().faults()
@@ -87,7 +105,7 @@ class Regulator(GasBranch):
     """The greatest outlet pressure, as a share of the inlet's."""
     min_ratio: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The least outlet pressure, as a share of the inlet's."""
-    flow_max: NonNegativeFloat | None = None
+    flow_max: OptionalLimit = None
     """Its largest flow. Empty: no limit."""
 
     @property
@@ -105,7 +123,7 @@ class Valve(GasBranch):
     kind = "valve"
     open: bool | None = None
     """Its position. Empty: the operator sets it, period by period."""
-    flow_max: NonNegativeFloat | None = None
+    flow_max: OptionalLimit = None
     """Its largest flow either way. Empty: no limit."""
 
     @property
@@ -114,23 +132,46 @@ class Valve(GasBranch):
 
 
 class GasProducer(Component):
-    """A source of gas."""
+    """A source of gas: a field, a terminal, or an import at a price."""
 
     kind = "producer"
     node: NodeId
     """Where it feeds in."""
-    capacity: NonNegativeFloat
+    capacity: Limit
     """Its largest rate."""
-    cost: float | None = None
+    cost: OptionalPrice = None
     """The cost of each unit. Only a producer with steps may leave it empty."""
     reserve_up: NonNegativeFloat | None = None
     """How far it can rise in balancing. Empty: its capacity."""
     reserve_down: NonNegativeFloat | None = None
     """How far it can fall in balancing. Empty: its capacity."""
+    availability: Availability = 1.0
+    """The share of its capacity that can be used."""
+    must_run: Limit = 0.0
+    """The rate that must be taken whatever the price, as far as it is available."""
+    cost_scale: NonNegativePrice = 1.0
+    """A factor on its cost. As a series, it lets a cost in steps follow a market's price."""
 
     @property
     def largest_supply(self) -> float:
         return self.capacity
+
+    def faults(self) -> ColumnFaults:
+        yield from self._above("must_run", "capacity")
+
+
+class GasExport(Component):
+    """Gas that can be sold outside the case. What it earns lowers the cost."""
+
+    kind = "gas_export"
+    node: NodeId
+    """Where the gas leaves."""
+    capacity: Limit
+    """Its largest rate."""
+    price: Price
+    """The price outside."""
+    availability: Availability = 1.0
+    """The share of the capacity that can be used."""
 
 
 class ProducerStep(Row):
@@ -147,22 +188,31 @@ class ProducerStep(Row):
 class GasStorage(Component):
     """A gas storage facility."""
 
+    ranges = (("level_min", "level_max"),)
     node: NodeId
     """Where it is connected."""
-    level_min: NonNegativeFloat
+    level_min: Limit
     """The least that it holds."""
-    level_max: NonNegativeFloat
+    level_max: Limit
     """The most that it holds."""
-    opening_level: NonNegativeFloat
-    """What it holds when the run opens."""
-    injection_max: NonNegativeFloat
+    opening_level: NonNegativeFloat | None = None
+    """What it holds when the run opens. Only a cyclic one leaves it empty."""
+    injection_max: Limit
     """Its largest rate of filling."""
-    withdrawal_max: NonNegativeFloat
+    withdrawal_max: Limit
     """Its largest rate of emptying."""
-    cost: NonNegativeFloat
+    cost: NonNegativePrice
     """The cost of each unit withdrawn."""
+    availability: Availability = 1.0
+    """The share of its largest rates that can be used."""
+    cyclic: bool = False
+    """Whether the first day's market chooses its opening level."""
 
     def faults(self) -> ColumnFaults:
+        if self.cyclic != (self.opening_level is None):
+            yield "opening_level", f'"{self.id}" needs either an opening_level or cyclic = true.'
+        if self.cyclic:
+            yield from super().faults()
         yield from self._above("level_min", "opening_level")
         yield from self._above("opening_level", "level_max")
 
@@ -172,7 +222,7 @@ class GasDemandStep(Component):
 
     node: NodeId
     """Whose demand it is part of."""
-    share: Annotated[float, Field(gt=0, le=1)]
-    """Its share of that demand, in every period."""
-    value: NonNegativeFloat
+    share: Annotated[float, Field(ge=0, le=1), Varies()]
+    """Its share of that demand."""
+    value: NonNegativePrice
     """What each unit is worth to it."""

@@ -10,10 +10,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from scenarios.bundled import bundled_case_folder, bundled_case_names
-from scenarios.case.case import DEMAND_NODES, ROW_CLASSES, Case, CaseSettings, Demand
+from scenarios.case.case import DEMAND_NODES, FORMAT, ROW_CLASSES, Case, CaseSettings, Demand
 from scenarios.case.demand import SHARE_CLASSES, read_demand
 from scenarios.case.faults import Entry, Tables, entry_faults, ids_of, unknown_references, whole_case_faults
 from scenarios.case.row import Column, Row, columns
+from scenarios.case.series import series_columns
+from scenarios.case.series_files import read_series
 from scenarios.case.sized_pipes import SizedPipe, derive_constants
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean, fold, nearest
@@ -27,11 +29,18 @@ from scenarios.limits import MAX_COMPONENTS
 
 logger = logging.getLogger(__name__)
 
-TABLES = (*ROW_CLASSES, *DEMAND_NODES, *(f"{name}_shares" for name in DEMAND_NODES))
+TABLES = (
+    *ROW_CLASSES,
+    *DEMAND_NODES,
+    *(f"{name}_shares" for name in DEMAND_NODES),
+    *series_columns(ROW_CLASSES),
+)
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 PROSE = {"readme", "credits", "notes", "notice", "license", "licence"}
 # Near enough to catch a slip or a plural, and far enough to let `wind_forecast` be.
 MISSPELLING_LIKENESS = 0.75
+# `plants-cost` is meant as a series, and `plants-old` is not.
+COLUMN_LIKENESS = 0.57
 
 
 @dataclass
@@ -130,8 +139,16 @@ def _sort_out(
         elif fold(name) not in PROSE:
             strays.append((name, place))
     for name, place in strays:
-        meant = nearest(name.partition(".")[0], tables, MISSPELLING_LIKENESS)
-        if meant and meant not in source.parts:
+        # `linse` is as like `links` as `lines`, and swapped letters are the likelier slip.
+        swapped = next((table for table in tables if sorted(fold(table)) == sorted(fold(name))), None)
+        meant = swapped or nearest(name.partition(".")[0], tables, MISSPELLING_LIKENESS)
+        owner, column = _table_named(name.partition("-")[0], ROW_CLASSES), name.partition("-")[2]
+        varying = [table for table in tables if table.startswith(f"{owner}-")]
+        if owner and nearest(column, [own.name for own in columns(ROW_CLASSES[owner])], COLUMN_LIKENESS):
+            source.faults.append(
+                f"{place}: the series that {owner} can have are {', '.join(varying) or 'none'}."
+            )
+        elif meant and meant not in source.parts:
             source.faults.append(f'{place}: a case has no such table. Did you mean "{meant}"?')
         else:
             logger.warning(
@@ -152,7 +169,15 @@ def _sheet_settings(sheet: Sheet) -> dict[str, Any]:
             continue
         if key in settings or len(values) > 1:
             raise InputError(f"{sheet.place}, row {row}: the key {key} has more than one value.")
-        is_text = key in ("name", "gas_unit", "pressure_unit", "timezone")
+        is_text = key in (
+            "name",
+            "gas_unit",
+            "pressure_unit",
+            "timezone",
+            "currency",
+            "start",
+            "import_losses",
+        )
         try:
             settings[key] = values[0] if is_text or key not in keys.values() else number(values[0])
         except ValueError as error:
@@ -222,7 +247,6 @@ def _value(text: str, column: Column, table: Table) -> str | float | bool:
     return table.number(text)
 
 
-FORMAT = 1
 OTHER_FORMS: dict[str, tuple[type[Row], ...]] = {"pipes": (SizedPipe,)}
 
 
@@ -232,7 +256,7 @@ def load_case(source: str | Path, *, added_tables: Iterable[type[Row]] = ()) -> 
     `added_tables` are the row classes of an extension's tables.
     """
     added = {row_class.table: row_class for row_class in added_tables}
-    files = open_case(source, added)
+    files = open_case(source, [*added, *series_columns(added)])
     faults = list(files.faults)
     settings = _read_settings(files, faults)
     tables = _read_tables(files, ROW_CLASSES | added, faults)
@@ -244,6 +268,13 @@ def load_case(source: str | Path, *, added_tables: Iterable[type[Row]] = ()) -> 
         if settings and nodes in tables:
             with _gathered(faults):
                 parts[name] = _read_demand(files, name, tables, settings)
+    parts["series"] = {}
+    for name, (owner, column) in series_columns(classes := ROW_CLASSES | added).items():
+        if settings and owner in tables and name in files.parts:
+            with _gathered(faults):
+                ids = ids_of(tables[owner])
+                table = files.table(name, [*TIME_COLUMNS, *ids])
+                parts["series"][name] = read_series(table, classes[owner], column, ids, settings)
     if faults or settings is None:
         raise InputError(*faults)
     parts["added_tables"] = {name: parts.pop(name) for name in added}
@@ -268,10 +299,10 @@ def _read_settings(files: CaseSource, faults: list[str]) -> CaseSettings | None:
     if keys is None:
         return None
     # The tables of another format would only give faults that mislead.
-    if isinstance(version := keys.get("format"), int | float) and version != FORMAT:
+    if isinstance(version := keys.get("format"), int | float) and version not in range(1, FORMAT + 1):
         raise InputError(
             f"{files.settings_place}, key format: the case has format {version}, "
-            f"and this version of Sparkspread reads format {FORMAT}."
+            f"and this version of Sparkspread reads formats 1 to {FORMAT}."
         )
     with _gathered(faults):
         return validated(CaseSettings, keys, files.settings_place)

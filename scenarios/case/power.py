@@ -4,7 +4,21 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from scenarios.case.row import Branch, BusId, ColumnFaults, Component, Refers, Row
+from scenarios.case.row import (
+    Availability,
+    Branch,
+    BusId,
+    ColumnFaults,
+    Component,
+    Limit,
+    NonNegativePrice,
+    OptionalLimit,
+    OptionalPrice,
+    Price,
+    Refers,
+    Row,
+    Varies,
+)
 
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
@@ -29,6 +43,7 @@ class PowerBranch(Branch):
         return self.from_bus, self.to_bus
 
     def faults(self) -> ColumnFaults:
+        yield from super().faults()
         if self.from_bus == self.to_bus:
             yield "to", f'{self.noun()} "{self.id}" runs from bus "{self.to_bus}" to itself.'
 
@@ -39,7 +54,7 @@ class Line(PowerBranch):
     kind = "line"
     reactance: float
     """Per unit on `base_mva`. It may be negative, but not zero."""
-    capacity_mw: NonNegativeFloat | None = None
+    capacity_mw: OptionalLimit = None
     """The largest flow either way. Empty: no limit."""
     phase_shift_degrees: float = 0.0
     """The shift of a phase-shifting transformer. A positive one lowers the flow."""
@@ -50,15 +65,46 @@ class Line(PowerBranch):
             yield "reactance", f'line "{self.id}" has no reactance. Give it a small one, or merge its buses.'
 
 
+class Link(PowerBranch):
+    """An HVDC link or an interconnector, whose flow the operator sets. Flows are measured where they are sent."""
+
+    kind = "link"
+    ranges = (("must_run_mw", "capacity_mw"),)
+    capacity_mw: Limit
+    """The most that it takes at `from`."""
+    capacity_back_mw: Limit = 0.0
+    """The most that it takes at `to`, to send the other way."""
+    efficiency: Efficiency = 1.0
+    """The share of what is sent that arrives, either way."""
+    availability: Availability = 1.0
+    """The share of both capacities that can be used."""
+    must_run_mw: Limit = 0.0
+    """The least that it takes at `from`, as far as it is available."""
+    cost_per_mwh: Price = 0.0
+    """The cost of each MWh that it takes at `from`."""
+    cost_back_per_mwh: OptionalPrice = None
+    """The cost of each MWh that it takes at `to`. Empty: the same."""
+
+    @property
+    def directions(self) -> tuple[tuple[str, str], ...]:
+        return super().directions[: 1 + bool(self.capacity_back_mw)]
+
+    def faults(self) -> ColumnFaults:
+        yield from super().faults()
+        back = self.cost_per_mwh if self.cost_back_per_mwh is None else self.cost_back_per_mwh
+        if self.capacity_back_mw and self.cost_per_mwh + back < 0:
+            yield "cost_per_mwh", f'link "{self.id}" would be paid to send power both ways at once.'
+
+
 class Plant(Component):
     """A thermal plant, or a gas-fired one (GFPP) if it has a gas node."""
 
     kind = "plant"
     bus: BusId
     """Where it feeds in."""
-    capacity_mw: NonNegativeFloat
+    capacity_mw: Limit
     """Its largest output."""
-    cost_per_mwh: float | None = None
+    cost_per_mwh: OptionalPrice = None
     """Its running cost; for a GFPP, without the gas. Only a GFPP or a plant with steps may leave it empty."""
     reserve_up_mw: NonNegativeFloat | None = None
     """How far it can rise in balancing. Empty: its capacity."""
@@ -72,13 +118,13 @@ class Plant(Component):
     """How fast its output can rise. Empty: no limit."""
     ramp_down_mw_per_hour: NonNegativeFloat | None = None
     """How fast its output can fall. Empty: no limit."""
-    min_output_mw: NonNegativeFloat = 0.0
+    min_output_mw: Limit = 0.0
     """Its least output while on, under `power.commitment`."""
-    start_cost: NonNegativeFloat = 0.0
+    start_cost: NonNegativePrice = 0.0
     """The cost of a start, without its gas."""
     start_fuel: NonNegativeFloat = 0.0
     """The gas that a GFPP burns for a start."""
-    no_load_cost_per_hour: float = 0.0
+    no_load_cost_per_hour: Price = 0.0
     """What an hour on costs beyond its output's running cost, under `power.commitment`."""
     min_up_hours: NonNegativeFloat = 0.0
     """How long it stays on once started."""
@@ -87,21 +133,33 @@ class Plant(Component):
     fast_start: bool = False
     """Whether it may start and stop in balancing, in the sequential designs."""
     opening_output_mw: NonNegativeFloat | None = None
-    """Its output just before the run. Empty: off, and no ramp limit in the first period."""
+    """Its output just before the run. Empty: no ramp limit in the first period, and off unless `hours_on_before`."""
     co2_per_mwh: NonNegativeFloat = 0.0
     """Tonnes of CO₂ for each MWh."""
     start_ramp_mw: NonNegativeFloat | None = None
     """Its largest output in the period of a start. Empty: a period's ramp up, or its least output if more."""
     stop_ramp_mw: NonNegativeFloat | None = None
     """Its largest output in the period before a stop. Empty: a period's ramp down, or its least output if more."""
-    reserve_up_cost_per_mw: NonNegativeFloat = 0.0
+    reserve_up_cost_per_mw: NonNegativePrice = 0.0
     """The cost of holding a MW of up reserve for an hour, in a reserve market."""
-    reserve_down_cost_per_mw: NonNegativeFloat = 0.0
+    reserve_down_cost_per_mw: NonNegativePrice = 0.0
     """The cost of holding a MW of down reserve for an hour, in a reserve market."""
-    backup_fuel_cost_per_mwh: NonNegativeFloat | None = None
+    backup_fuel_cost_per_mwh: Annotated[NonNegativeFloat | None, Varies(is_price=True)] = None
     """For a dual-fuel GFPP: the cost of the fuel that it can burn in place of gas, for each MWh. Empty: gas only."""
     backup_co2_per_mwh: NonNegativeFloat | None = None
     """Tonnes of CO₂ for each MWh made on the backup fuel. Empty: as on gas."""
+    availability: Availability = 1.0
+    """The share of its capacity that can be used."""
+    must_run_mw: Limit = 0.0
+    """The output that it must make whatever the price, as far as it is available."""
+    cost_scale: NonNegativePrice = 1.0
+    """A factor on its running cost. As a series, it lets a cost in steps follow a fuel's price."""
+    stop_cost: NonNegativePrice = 0.0
+    """The cost of a stop, under `power.commitment`."""
+    hours_on_before: PositiveFloat | None = None
+    """How long it has been on when the run opens. Empty: if it is on, long enough to stop at once."""
+    hours_off_before: PositiveFloat | None = None
+    """How long it has been off when the run opens. Empty: if it is off, long enough to start at once."""
 
     @property
     def largest_supply(self) -> float:
@@ -114,7 +172,7 @@ class Plant(Component):
     @property
     def has_commitment_terms(self) -> bool:
         """Whether it makes any difference that the plant is on."""
-        costs = (self.start_cost, self.start_fuel, self.no_load_cost_per_hour)
+        costs = (self.start_cost, self.stop_cost, self.start_fuel, self.no_load_cost_per_hour)
         times = (self.min_up_hours, self.min_down_hours)
         return any((self.min_output_mw, *costs, *times)) or (self.start_ramp_mw, self.stop_ramp_mw) != (
             None,
@@ -127,7 +185,10 @@ class Plant(Component):
         if not self.is_gfpp and (self.fuel_per_mwh is not None or self.start_fuel):
             yield "gas_node", f'plant "{self.id}" burns gas, so it needs the node where it takes it.'
         yield from self._above("min_output_mw", "capacity_mw")
+        yield from self._above("must_run_mw", "capacity_mw")
         yield from self._above("opening_output_mw", "capacity_mw")
+        if self.hours_off_before and (self.hours_on_before or self.opening_output_mw):
+            yield "hours_off_before", f'plant "{self.id}" is on, by its hours_on_before or opening_output_mw.'
         yield from self._above("min_output_mw", "start_ramp_mw")
         yield from self._above("min_output_mw", "stop_ramp_mw")
         if not self.is_gfpp and self.backup_fuel_cost_per_mwh is not None:
@@ -158,8 +219,12 @@ class Farm(Component):
 
     bus: BusId
     """Where it feeds in."""
-    capacity_mw: NonNegativeFloat
+    capacity_mw: Limit
     """Its installed capacity."""
+    availability: Annotated[Annotated[float, Field(ge=0, le=1)] | None, Varies()] = None
+    """The share of its capacity that the weather allows. Empty: the study's wind source sets it."""
+    cost_per_mwh: Price = 0.0
+    """Its running cost. A subsidy makes it negative."""
 
     @property
     def largest_supply(self) -> float:
@@ -167,13 +232,14 @@ class Farm(Component):
 
 
 class Battery(Component):
-    """Electricity storage. It closes each day at its opening level."""
+    """Electricity storage. It closes each day at its opening level, unless it has a closing level."""
 
+    ranges = (("level_min_mwh", "energy_mwh"),)
     bus: BusId
     """Where it is connected."""
-    power_mw: NonNegativeFloat | None = None
-    """Its largest charge and discharge. Empty: no limit."""
-    energy_mwh: NonNegativeFloat | None = None
+    power_mw: OptionalLimit = None
+    """Its largest discharge. Empty: no limit."""
+    energy_mwh: OptionalLimit = None
     """The most that it holds. Empty: no limit."""
     opening_level_mwh: NonNegativeFloat = 0.0
     """What it holds when the run opens."""
@@ -181,11 +247,74 @@ class Battery(Component):
     """The share of what it takes that is stored."""
     discharge_efficiency: Efficiency = 1.0
     """The share of what leaves the store that reaches the bus."""
-    cost_per_mwh: NonNegativeFloat = 0.0
+    cost_per_mwh: NonNegativePrice = 0.0
     """The cost of each MWh discharged."""
+    charge_mw: OptionalLimit = None
+    """The most that it takes from the bus. Empty: `power_mw`."""
+    availability: Availability = 1.0
+    """The share of its largest charge and discharge that can be used."""
+    level_min_mwh: Limit = 0.0
+    """The least that it holds."""
+    standing_loss_per_hour: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of its level that it loses in an hour."""
+    cyclic: bool = False
+    """Whether the first day's market chooses its opening level."""
+    closing_level_mwh: NonNegativeFloat | None = None
+    """The least with which it closes each day; 0 lets it run empty. Empty: exactly its opening level."""
 
     def faults(self) -> ColumnFaults:
+        yield from super().faults()
         yield from self._above("opening_level_mwh", "energy_mwh")
+        yield from self._above("closing_level_mwh", "energy_mwh")
+        if not self.cyclic:
+            yield from self._above("level_min_mwh", "opening_level_mwh")
+        elif self.opening_level_mwh or self.closing_level_mwh is not None:
+            yield (
+                "cyclic",
+                f'the market chooses the level of "{self.id}". Leave its opening and closing levels empty.',
+            )
+
+
+class Reservoir(Battery):
+    """A hydro reservoir: a store with an inflow, which it may spill. Water is counted in MWh."""
+
+    charge_mw: Limit = 0.0
+    """The most that its pumps take from the bus."""
+    inflow_mw: Limit = 0.0
+    """The water that reaches it, before the discharge efficiency."""
+
+    @property
+    def largest_supply(self) -> float:
+        return self.inflow_mw if self.power_mw is None else self.power_mw
+
+
+class PowerTrade(Component):
+    """Trade with a market outside the case, at a price that the case does not move."""
+
+    bus: BusId
+    """Where the power crosses the border."""
+    capacity_mw: Limit
+    """The most that crosses."""
+    price_per_mwh: Price
+    """The price outside."""
+    availability: Availability = 1.0
+    """The share of the capacity that can be used."""
+
+
+class PowerImport(PowerTrade):
+    """Power that can be bought from outside the case. What is paid for it is a cost."""
+
+    kind = "import"
+
+    @property
+    def largest_supply(self) -> float:
+        return self.capacity_mw
+
+
+class PowerExport(PowerTrade):
+    """Power that can be sold outside the case. What it earns lowers the cost."""
+
+    kind = "export"
 
 
 class PowerToGasPlant(Component):
@@ -195,12 +324,14 @@ class PowerToGasPlant(Component):
     """Where it takes its power."""
     gas_node: Annotated[str, Refers("gas_nodes")]
     """Where it feeds its gas in."""
-    capacity_mw: NonNegativeFloat
+    capacity_mw: Limit
     """The most power that it takes."""
     gas_per_mwh: PositiveFloat
     """The gas that it makes of each MWh."""
-    cost_per_mwh: NonNegativeFloat = 0.0
+    cost_per_mwh: NonNegativePrice = 0.0
     """Its running cost for each MWh taken, without the power."""
+    availability: Availability = 1.0
+    """The share of its capacity that can be used."""
 
 
 class PowerDemandStep(Component):
@@ -208,7 +339,7 @@ class PowerDemandStep(Component):
 
     bus: BusId
     """Whose demand it is part of."""
-    share: Annotated[float, Field(gt=0, le=1)]
-    """Its share of that demand, in every period."""
-    value_per_mwh: NonNegativeFloat
+    share: Annotated[float, Field(ge=0, le=1), Varies()]
+    """Its share of that demand."""
+    value_per_mwh: NonNegativePrice
     """What each MWh is worth to it."""

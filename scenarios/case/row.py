@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, get_args, get_type_hints
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
 
 from scenarios.files.names import natural_key
 
@@ -21,6 +21,20 @@ class Refers:
     table: str
 
 
+@dataclass(frozen=True)
+class Varies:
+    """The mark of a column that a series may replace, period by period."""
+
+    is_price: bool = False
+    """A price holds over the days on which its market is closed."""
+
+
+Limit = Annotated[NonNegativeFloat, Varies()]
+OptionalLimit = Annotated[NonNegativeFloat | None, Varies()]
+Availability = Annotated[float, Field(ge=0, le=1), Varies()]
+Price = Annotated[float, Varies(is_price=True)]
+OptionalPrice = Annotated[float | None, Varies(is_price=True)]
+NonNegativePrice = Annotated[NonNegativeFloat, Varies(is_price=True)]
 BusId = Annotated[str, Refers("buses")]
 NodeId = Annotated[str, Refers("gas_nodes")]
 
@@ -36,6 +50,8 @@ class Row(BaseModel):
     """For an extension's rows: the name of their table."""
     kind: ClassVar[str] = ""
     """What `[[shocks]]` call one. Empty: it cannot fail."""
+    ranges: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """Pairs of columns of which the first may never be above the second, as fixed values or as series."""
 
     @classmethod
     def noun(cls) -> str:
@@ -48,7 +64,8 @@ class Row(BaseModel):
 
     def faults(self) -> ColumnFaults:
         """What is wrong between this row's columns. Unlike a validator, it can tell of several faults."""
-        yield from ()
+        for lower, upper in self.ranges:
+            yield from self._above(lower, upper)
 
     def _above(self, lower: str, upper: str) -> ColumnFaults:
         low, high = getattr(self, lower), getattr(self, upper)
@@ -61,6 +78,22 @@ class Component(Row):
 
     id: str
     """Its name: any text, unique within the table."""
+    name: str | None = None
+    """What charts and the map call it. Empty: its id."""
+    carrier: str | None = None
+    """Its fuel or technology, such as `coal`."""
+    owner: str | None = None
+    """The company that it belongs to."""
+    zone: str | None = None
+    """Its bidding zone or region. Empty: that of its bus or node."""
+    x: float | None = None
+    """Its place on the map, from left to right, in any unit."""
+    y: float | None = None
+    """Its place on the map, from bottom to top."""
+    lon: Annotated[float, Field(ge=-180, le=360)] | None = None
+    """Its longitude in degrees, in place of `x`."""
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Its latitude in degrees, in place of `y`."""
 
     def sort_key(self) -> tuple[Any, ...]:
         return natural_key(self.id)
@@ -69,6 +102,10 @@ class Component(Row):
     def largest_supply(self) -> float:
         """The highest rate that it can feed in at its `bus` or `node`, for the checks of supply against demand."""
         return 0.0
+
+
+LABELS = tuple(name for name in Component.model_fields if name != "id")
+"""The columns that describe a component and change no result."""
 
 
 class Branch(Component):
@@ -94,6 +131,7 @@ class Column:
     kind: type
     required: bool
     refers_to: str | None
+    varies: Varies | None
 
 
 @cache
@@ -106,6 +144,7 @@ def columns(row_class: type[Row]) -> tuple[Column, ...]:
             kind=(get_args(hints[field]) or (hints[field],))[0],
             required=info.is_required(),
             refers_to=next((mark.table for mark in info.metadata if isinstance(mark, Refers)), None),
+            varies=next((mark for mark in info.metadata if isinstance(mark, Varies)), None),
         )
         for field, info in row_class.model_fields.items()
     )

@@ -38,7 +38,7 @@ class SizedPipe(GasBranch):
     friction: Annotated[float, Field(ge=1e-5, le=1)]
     """Darcy's friction factor, which is four times Fanning's."""
     opening_linepack: NonNegativeFloat | None = None
-    """The gas in it when the run opens. Empty: what it holds at mid pressures."""
+    """The gas in it when the run opens. Empty: see [the opening state](#the-opening-state)."""
 
 
 def derive_constants(entries: list[Entry], settings: CaseSettings, settings_place: str) -> list[str]:

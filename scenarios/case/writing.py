@@ -7,8 +7,9 @@ from pathlib import Path
 
 import tomli_w
 
-from scenarios.case.case import DEMAND_NODES, Case, Demand
+from scenarios.case.case import DEMAND_NODES, Case, Demand, Series
 from scenarios.case.row import Row, columns
+from scenarios.case.series import series_columns
 
 
 def write_case(case: Case, folder: str | Path) -> None:
@@ -19,8 +20,11 @@ def write_case(case: Case, folder: str | Path) -> None:
         ids = [node.id for node in getattr(case, nodes)]
         tables[name] = _demand_rows(getattr(case, name), ids, case.settings.period_hours)
         tables[f"{name}_shares"] = []
+    tables |= {name: [] for name in series_columns(case.row_classes)}
+    tables |= {name: _series_rows(series) for name, series in case.series.items()}
     folder.mkdir(parents=True, exist_ok=True)
-    settings = tomli_w.dumps(case.settings.model_dump(exclude_none=True))
+    keys = case.settings.model_dump(exclude_none=True)
+    settings = tomli_w.dumps({key: value for key, value in keys.items() if value != ()})
     (folder / "case.toml").write_text(settings, encoding="utf-8")
     for name, rows in tables.items():
         path = folder / f"{name}.csv"
@@ -51,6 +55,12 @@ def _demand_rows(demand: Demand, ids: list[str], period_hours: float) -> list[li
     for t, rates in enumerate(demand.rates[used].T.tolist()):
         rows.append([t + 1 if demand.start is None else (demand.start + t * step).isoformat(), *rates])
     return rows
+
+
+def _series_rows(series: Series) -> list[list[object]]:
+    steps = [time.isoformat() for time in series.times] or range(1, series.values.shape[1] + 1)
+    rows = ([step, *values] for step, values in zip(steps, series.values.T.tolist(), strict=True))
+    return [["time" if series.times else "period", *series.ids], *rows]
 
 
 def _write_rows(path: Path, rows: Iterable[list[object]]) -> None:

@@ -65,7 +65,7 @@ def test_all_faults_come_at_once_each_with_its_place(refusal):
 @pytest.mark.parametrize(
     ("tables", "cause"),
     [
-        ({"case": "format = 2\nnew_key = 1"}, "has format 2"),
+        ({"case": "format = 3\nnew_key = 1"}, "has format 3"),
         ({"case": "period_hour = 1"}, 'key period_hour: there is no such key. Did you mean "period_hours"?'),
         ({"case": None}, "case.toml: there is no such file"),
         ({"case": "period_hours = 0,5"}, "decimal point"),
@@ -84,7 +84,7 @@ def test_all_faults_come_at_once_each_with_its_place(refusal):
         ),
         ({"plants": ""}, "plants.csv: the file is empty"),
         ({"buses": "id\nKøge\n".encode() + b"\xe5"}, "line 3: the file mixes UTF-8"),
-        ({"buses": "name\nNorth\n"}, "there is no such column"),
+        ({"buses": "id,colour\nNorth,red\n"}, "there is no such column"),
         ({"plants": "id,bus,capacity_mw,cost_per_mwh,bus\ncoal,North,1,1,South\n"}, "appears twice"),
         ({"plants": PLANTS + "coal,North,200,10,5\n"}, "more cells than the header"),
         ({"plants": "id,bus,capacity_mw,gas_node\nccgt,North,1,town\n"}, "needs the gas that it burns"),

@@ -1,0 +1,84 @@
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from scenarios import load_case, write_case
+from scenarios.case.case import Series
+from scenarios.case.faults import case_faults
+
+COST, SHARE = "plants-cost_per_mwh.csv", "plants-availability.csv"
+
+
+def test_all_that_is_new_is_written_and_read_back(small_case, tmp_path):
+    files = {
+        COST: "period,coal,ccgt\n2,20,2\n1,10,1\n",
+        "gas_producers-cost.csv": "Date,well\n2021-02-16,11.32\n2021-02-15,\n2021-02-12,6.12\n",
+    }
+    case = load_case(
+        small_case(
+            files,
+            case='format = 2\nperiods_per_day = 2\nperiod_hours = 12\ncurrency = "€"\nstart = 2021-02-13\n'
+            'import_losses = ["A cap on CO₂ is left out."]',
+            buses="id,name,lon,lat,zone\nNorth,Aalborg,9.9,57,DK1\nSouth,,9,55,DK1\n",
+            links="id,from,to,capacity_mw,efficiency\ndc,North,South,80,0.97\n",
+            reservoirs="id,bus,power_mw,inflow_mw,cyclic\nlake,North,50,20,true\n",
+        )
+    )
+    write_case(case, tmp_path / "copy")
+    for each in (case, load_case(tmp_path / "copy")):
+        assert (each.settings, each.rows) == (case.settings, case.rows)
+        assert each.settings.start == datetime(2021, 2, 13)
+        cost, gas = each.series["plants-cost_per_mwh"], each.series["gas_producers-cost"]
+        assert (cost.ids, cost.values.tolist()) == (("ccgt", "coal"), [[1, 2], [10, 20]])
+        assert ([time.day for time in gas.times], gas.values.tolist()) == (
+            [12, 15, 16],
+            [[6.12, 6.12, 11.32]],
+        )
+    write_case(replace(case, series={}), tmp_path / "copy")
+    assert not load_case(tmp_path / "copy").series
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({SHARE: "period,coal\n1,1\n2,90\n"}, "row 3, column coal: it should be less than or equal to 1"),
+        (
+            {COST: "period,cole\n1,1\n2,9\n"},
+            'no plant "cole". Head each column with an id. Did you mean "coal"?',
+        ),
+        ({COST: "period,coal,COAL\n1,1,1\n2,9,9\n"}, "the column appears twice"),
+        ({COST: "period,coal\n1,1\n2,\n"}, "row 3, column coal: a number is needed"),
+        ({COST: "date,coal\n2024-01-01,\n2024-01-02,3\n"}, "row 2, column coal: a number is needed"),
+        ({COST: "period,coal\n1,1\n"}, "not a whole number of days"),
+        ({SHARE: "date,coal\n2024-01-01,1\n2024-01-02,1\n2024-01-04,1\n"}, "Only a price may skip days"),
+        ({"plants-fuel_per_mwh.csv": "period,ccgt\n1,7\n2,8\n"}, "the series that plants can have are"),
+        ({"plants-cost.csv": "period,ccgt\n1,7\n2,8\n"}, "plants-cost_per_mwh"),
+        (
+            {COST: "period,ccgt\n1,7\n2,8\n", "plant_steps.csv": "plant,up_to_mw,cost_per_mwh\nccgt,100,3\n"},
+            "use plants-cost_scale",
+        ),
+        ({"buses.csv": "id,x\nNorth,1\nSouth,2\n"}, "a place needs both x and y"),
+    ],
+)
+def test_a_fault_is_named(refusal, files, cause):
+    assert cause in "\n".join(refusal(files))
+
+
+def test_an_old_copy_of_a_table_is_no_series(small_case, caplog):
+    assert not load_case(small_case({"plants-old.csv": "id\n1\n", "plants - Copy.csv": "id\n1\n"})).series
+    assert "is not read" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "series", "cause"),
+    [
+        ("plants-bus", Series(("coal",), np.ones((1, 2))), "no such column can be a series"),
+        ("plants-availability", Series(("coal",), np.ones((2, 2))), "its shape is (2, 2)"),
+        ("plants-availability", Series(("oil",), np.ones((1, 2))), 'there is no plant "oil"'),
+        ("plants-cost_per_mwh", Series(("coal",), np.array([[1, np.nan]])), "period 2: nan is not a number"),
+    ],
+)
+def test_a_series_in_memory_is_checked(small_case, name, series, cause):
+    assert cause in case_faults(replace(load_case(small_case()), series={name: series}))[0]
