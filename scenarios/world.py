@@ -1,17 +1,20 @@
-"""What holds on each day, as it is foreseen and as it turns out: demand, weather, cold spells and outages."""
+"""What holds on each day, as it is foreseen and as it turns out: demand, series, weather, cold spells and outages."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
-from typing import Annotated, Self
+from datetime import date, datetime, timedelta
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
-from scenarios.case.case import DEMAND_NODES, Case, Demand, Floats
+from scenarios.case.case import DEMAND_NODES, Case, Demand, Floats, Series
+from scenarios.case.series import is_daily, series_columns
+from scenarios.case.timetable import Timetable, Window, end_of, period_length, run_start, seconds_from
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
+from scenarios.files.timeline import DAY, HOUR, spell
 from scenarios.settings import Settings
 from scenarios.wind.forecast import Forecast, WindSource, equally_likely, reduce_scenarios
 
@@ -58,13 +61,14 @@ Outages = frozenset[tuple[str, int]]
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """Demand, weather and outages over the periods that the markets clear."""
+    """Demand, weather, outages and series over the periods that the markets clear."""
 
     power_demand: Floats
     gas_demand: Floats
     weather: Floats
     """Farms × periods, as shares of capacity."""
     outages: Mapping[str, Outages]
+    series: Window
     probability: float = 1.0
     before_shocks: Mapping[int, "Conditions"] = field(default_factory=dict)
     """By the period in which an unforeseen shock begins: demand and outages as they seem until then."""
@@ -122,7 +126,7 @@ class World:
     ) -> None:
         self._case, self._wind, self._shocks = case, wind, shocks
         self._periods, self._reduce_to = periods, reduce_to
-        self._day_periods = case.settings.periods_per_day
+        self._day_periods, self._timetable = case.settings.periods_per_day, Timetable(case)
         if faults := [fault for k, shock in enumerate(shocks, 1) for fault in self._faults(k, shock)]:
             raise InputError(*faults)
 
@@ -168,7 +172,7 @@ class World:
                 demand[:, columns] *= np.where(demand[:, columns] > 0, scale, 1.0)
             if shock.id is not None:
                 outages[shock.kind] |= {(shock.id, period) for period in periods}
-        return Conditions(power, gas, weather, dict(outages))
+        return Conditions(power, gas, weather, dict(outages), self._timetable.window(first, self._periods))
 
     def _faults(self, number: int, shock: Shock) -> list[str]:
         faults = []
@@ -192,19 +196,111 @@ def _under(conditions: Conditions, forecast: Forecast) -> tuple[Conditions, ...]
     )
 
 
+# No exchange closes for as long, so a longer gap in daily prices is missing data.
+LONGEST_CLOSURE = 7 * DAY
+
+
 def case_for_run(case: Case, first_day: date | None, days: int) -> Case:
-    """The case with its dated demand beginning on day 1. Demand that does not cover the run is refused."""
+    """The case with its `start`, demand and series all beginning on day 1. Dates that miss the run are refused.
+
+    Each fixed value that a series replaces is raised to the series' peak, so that equations can be sized by it.
+    """
+    start, settings = run_start(case, first_day), case.settings
+    stated = settings.start
+    skipped = round((start.date() - stated.date()) / period_length(settings)) if start and stated else 0
+    changes: dict[str, Any] = {"settings": settings.model_copy(update={"start": start})}
     for name in DEMAND_NODES:
         demand = getattr(case, name)
-        if demand.start is None:
+        if demand.start is None or start is None:
+            changes[name] = Demand(np.roll(demand.rates, -skipped, axis=1)) if skipped else demand
             continue
-        periods, first = case.settings.periods_per_day, demand.start.date()
-        held, skipped = demand.rates.shape[1] // periods, ((first_day or first) - first).days
-        if not 0 <= skipped <= held - days:
+        periods, first = settings.periods_per_day, demand.start.date()
+        held, before = demand.rates.shape[1] // periods, (start.date() - first).days
+        if not 0 <= before <= held - days:
             raise InputError(
                 f"{name}: it runs from {first} to {first + timedelta(held - 1)}, "
-                f"and the study asks for {days} days from {first_day or first}."
+                f"and the study asks for {days} days from {start.date()}."
             )
-        rest = Demand(demand.rates[:, skipped * periods :], demand.start + timedelta(skipped))
-        case = replace(case, **{name: rest})  # type: ignore[arg-type]
+        changes[name] = Demand(demand.rates[:, before * periods :], start)
+    changes["series"] = {
+        name: _covering(name, series, start, days * settings.periods_per_day * period_length(settings))
+        if series.times and start
+        else replace(series, values=np.roll(series.values, -skipped, axis=1))
+        for name, series in case.series.items()
+    }
+    case = _at_peaks(replace(case, **changes))
+    if fault := next(_crossed_limits(case, days), None):
+        raise InputError(fault)
     return case
+
+
+def _covering(name: str, series: Series, start: datetime, length: timedelta) -> Series:
+    """The series on the run's clock."""
+    times, daily = series.times, is_daily(series.times)
+    if (times[0].tzinfo is None) != (start.tzinfo is None):
+        if not daily or start.tzinfo is None:
+            raise InputError(
+                f"{name}: only some of the case's times have a UTC offset. Set timezone in case.toml."
+            )
+        series = replace(
+            series, times=(times := tuple(moment.replace(tzinfo=start.tzinfo) for moment in times))
+        )
+    # A run keeps its UTC offset, so it ends an hour off a calendar day if the clock has changed.
+    late = times[0] - start >= DAY if daily else times[0] > start
+    if late or end_of(series) + HOUR * (daily and start.tzinfo is not None) < start + length:
+        raise InputError(
+            f"{name}: it runs from {spell(times[0])} to {spell(end_of(series))}, and the run from {spell(start)} to "
+            f"{spell(start + length)}. Change the study's days, or start in case.toml."
+        )
+    return series
+
+
+def _at_peaks(case: Case) -> Case:
+    known, tables = series_columns(case.row_classes), case.rows
+    for name, series in case.series.items():
+        table, column = known[name]
+        peaks = dict(zip(series.ids, np.abs(series.values).max(axis=1).tolist(), strict=True))
+        tables[table] = tuple(
+            row.model_copy(update={column.field: max(peaks[row.id], getattr(row, column.field) or 0.0)})
+            if row.id in peaks
+            else row
+            for row in tables[table]
+        )
+    added = {name: tables.pop(name) for name in case.added_tables}
+    return replace(case, added_tables=added, **tables)  # type: ignore[arg-type]
+
+
+def _crossed_limits(case: Case, days: int) -> Iterator[str]:
+    for table, row_class in case.row_classes.items():
+        for pair in row_class.ranges:
+            own = {name: case.series[name] for column in pair if (name := f"{table}-{column}") in case.series}
+            if not own:
+                continue
+            values = Timetable(replace(case, series=own)).window(0, days * case.settings.periods_per_day)
+            for row in case.rows[table]:
+                lower, upper = (values.of(table, row, column) for column in pair)
+                for t in np.flatnonzero(lower > upper)[:1]:
+                    yield (
+                        f'{" and ".join(own)}, "{row.id}": in period {t + 1} of the run, {pair[0]} is '
+                        f"{lower[t]:.12g}, which is above the {pair[1]} of {upper[t]:.12g}."
+                    )
+
+
+def stretched_values(case: Case, days: int) -> Iterator[str]:
+    """Where a value stands for a part of the run that its series may not have meant. The case is one for a run."""
+    start, settings = case.settings.start, case.settings
+    for name, series in case.series.items():
+        if start is None or not series.times:
+            continue
+        if series.times[0] > start:
+            yield f"{name} begins at {spell(series.times[0])}. Its first value also stands for the hours before."
+        seconds, end = (
+            seconds_from(series.times, start),
+            days * settings.periods_per_day * period_length(settings),
+        )
+        gaps = np.diff(seconds)
+        longest = max(LONGEST_CLOSURE.total_seconds(), 2 * float(np.median(gaps))) if len(gaps) else 0.0
+        for k in np.flatnonzero((gaps > longest) & (seconds[1:] > 0) & (seconds[:-1] < end.total_seconds()))[
+            :1
+        ]:
+            yield f"{name} has no row from {spell(series.times[k])} to {spell(series.times[k + 1])}. Its value is held."

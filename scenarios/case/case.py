@@ -220,6 +220,20 @@ class Case:
         )
 
     @property
+    def farms_with_availability(self) -> list[int]:
+        """The positions among `farms` of those whose weather the case states."""
+        named = {
+            kind: set(series.ids)
+            for kind in get_args(FarmKind)
+            if (series := self.series.get(f"{kind}_farms-availability"))
+        }
+        return [
+            row
+            for row, (kind, farm) in enumerate(self.farms)
+            if farm.availability is not None or farm.id in named.get(kind, ())
+        ]
+
+    @property
     def demand_start(self) -> datetime | None:
         """When the demand begins, if any of it is dated."""
         return self.power_demand.start or self.gas_demand.start

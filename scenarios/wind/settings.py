@@ -6,12 +6,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, model_validator
 
+from scenarios.case.case import Case
 from scenarios.limits import MAX_SCENARIOS
 from scenarios.settings import Settings, Timezone
 
 KEYS_OF_SOURCE = {
     "scenarios": ("files", "first_hour", "first_scenario"),
-    "history": ("forecast_file", "actual_file", "first_day", "history_unit", "timezone"),
+    "history": ("forecast_file", "actual_file", "history_unit", "timezone"),
 }
 
 
@@ -25,8 +26,11 @@ def _not_a_number(value: object) -> object:
 class WindSettings(Settings):
     """Where the wind comes from."""
 
-    source: Literal["generated", "scenarios", "history"] = "generated"
-    """A seeded process, files of scenarios, or dated forecasts and actuals."""
+    source: Literal["generated", "scenarios", "history", "case"] = "generated"
+    """A seeded process, files of scenarios, dated forecasts and actuals, or the case's own `availability`. Absent:
+    `case` for the farms that have one."""
+    forecast_error: Annotated[float, Field(ge=0, le=0.4)] = 0.0
+    """For `case`: the standard deviation of what arrives around the series, as a share of capacity, at half output."""
     scenarios: Annotated[int, Field(ge=1, le=MAX_SCENARIOS)] = 10
     """How many scenarios each day's forecast has."""
     reduce_to: PositiveInt | None = None
@@ -44,11 +48,16 @@ class WindSettings(Settings):
     actual_file: Path | None = None
     """For `history`: dated actual output, with a column for each farm."""
     first_day: Annotated[date, BeforeValidator(_not_a_number)] | None = None
-    """For `history`: the date of day 1. Absent: the first date of the case's demand."""
+    """The date of day 1. Absent: the case's `start`, or the first date of its demand or series."""
     history_unit: Literal["mw", "share"] = "mw"
     """For `history`: whether the files hold MW, at the case's own capacities, or shares of capacity."""
     timezone: Timezone | None = None
     """For `history`: the clock that the files follow, such as `Europe/Copenhagen`. Absent: the case's."""
+
+    def follows(self, case: Case) -> bool:
+        """Whether any farm follows the availability that the case gives it."""
+        unnamed = "source" not in self.model_fields_set
+        return (unnamed or self.source == "case") and bool(case.farms_with_availability)
 
     @model_validator(mode="after")
     def _keys_suit_the_source(self) -> Self:

@@ -81,7 +81,7 @@ def open_folder(
         raise InputError("--resume needs --out, the folder of the results to go on with.")
     manifest: dict[str, Any] = {
         "kind": kind,
-        "study": study.model_dump(mode="json"),
+        "study": study.model_dump(mode="json") | {"wind": inputs.wind_keys(study)},
         "versions": {"python": python_version()} | {name: version(name) for name in LIBRARIES},
         "legend": inputs.legend,
         "fingerprint": inputs.fingerprint(study, None if kind == "run" else kind),

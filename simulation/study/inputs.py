@@ -49,6 +49,11 @@ class StudyInputs:
     def paths(self) -> list[Path]:
         return [*map(Path, self.cases), *self.wind_files]
 
+    def wind_keys(self, study: Study) -> dict[str, Any]:
+        """The study's `[wind]` in full. Written out, an absent source must not turn into `generated`."""
+        follows = any(study.wind.follows(case) for case in self.cases.values())
+        return study.wind.model_dump(mode="json") | ({"source": "case"} if follows else {})
+
     def fingerprint(self, study: Study, experiment: str | None = None) -> dict[str, Any]:
         """All that the results depend on. Files count by their content, so a project may be moved."""
         digests = {source: _digest(*case_files(case).items()) for source, case in self.cases.items()}
@@ -64,6 +69,7 @@ class StudyInputs:
 
         keys = study.model_dump(mode="json", exclude={"strategy_folders", "sweep", "tune"} - {experiment})
         del keys["solver"]["threads"]
+        keys["wind"] = self.wind_keys(study)
         fingerprint = flattened(by_content(keys))
         fingerprint |= {f"the module {name}": _digest((name, file[1])) for name, file in self.modules.items()}
         if experiment in ("sweep", "tune"):
