@@ -22,15 +22,18 @@ class Mode(NamedTuple):
     two_way: bool = False
     flow_max: float | None = None
     fuel_share: float = 0.0
+    backwards: bool = False
+    """Whether its inlet is the branch's end, so that its flow is negative."""
 
 
 class Station(NamedTuple):
     """A compressor, a regulator or a valve."""
 
     branch: Branch
-    fuel_node: str
+    fuel_node: str | None
+    """None: the inlet of the mode in which it runs."""
     modes: tuple[Mode, ...]
-    """One, or two between which the operator chooses in each period."""
+    """One, or up to three between which the operator chooses in each period."""
 
 
 SHUT = Mode(0.0, None, flow_max=0.0)
@@ -43,16 +46,17 @@ def _stations_of(book: GasBook) -> dict[str, Station]:
         running = Mode(
             compressor.min_ratio, compressor.max_ratio, False, compressor.flow_max, compressor.fuel_share
         )
-        modes = (running, Mode(1.0, 1.0, True, compressor.flow_max)) if compressor.bypass else (running,)
-        fuel_node = compressor.fuel_node or compressor.from_node
-        stations[f"compressor {compressor.id}"] = Station(compressor, fuel_node, modes)
+        modes = (running, running._replace(backwards=True)) if compressor.two_way else (running,)
+        if compressor.bypass:
+            modes += (Mode(1.0, 1.0, True, compressor.flow_max),)
+        stations[f"compressor {compressor.id}"] = Station(compressor, compressor.fuel_node, modes)
     for regulator in book.tables["regulators"]:
         running = Mode(regulator.min_ratio, regulator.max_ratio, False, regulator.flow_max)
-        stations[f"regulator {regulator.id}"] = Station(regulator, regulator.from_node, (running,))
+        stations[f"regulator {regulator.id}"] = Station(regulator, None, (running,))
     for valve in book.tables["valves"]:
         running = Mode(1.0, 1.0, True, valve.flow_max)
         modes = {True: (running,), False: (SHUT,), None: (running, SHUT)}[valve.open]
-        stations[f"valve {valve.id}"] = Station(valve, valve.from_node, modes)
+        stations[f"valve {valve.id}"] = Station(valve, None, modes)
     return stations
 
 
@@ -95,6 +99,8 @@ class Stations(Block):
             initialize=[(name, k) for name in stations for k in range(len(stations[name].modes))], dimen=2
         )
         block.in_first_mode = Var(switched, periods, within=Binary, doc="mode of")
+        threefold = [name for name in switched if len(stations[name].modes) > 2]
+        block.in_third_mode = Var(threefold, periods, within=Binary, doc="mode of")
 
         def mode_at(name: str, k: int, t: int) -> Mode:
             return SHUT if (name, t) in self.out else stations[name].modes[k]
@@ -102,12 +108,21 @@ class Stations(Block):
         def taken(name: str, k: int, t: int) -> Term:
             if name not in switched:
                 return 1
-            return 1 - block.in_first_mode[name, t] if k else block.in_first_mode[name, t]
+            first, third = (
+                block.in_first_mode[name, t],
+                block.in_third_mode[name, t] if name in threefold else 0,
+            )
+            return (first, 1 - first - third, third)[k]
+
+        @block.Constraint(threefold, periods, doc="mode of")
+        def one_mode(_: BlockData, name: str, t: int) -> Relation:
+            return taken(name, 1, t) >= 0
 
         def flow_limits(_: BlockData, name: str, k: int, t: int) -> tuple[float | None, float | None]:
             mode = mode_at(name, k, t)
             most = self.throughput if mode.flow_max is None and name in switched else mode.flow_max
-            return (None if most is None else -most) if mode.two_way else 0.0, most
+            least = None if most is None else -most
+            return least if mode.two_way or mode.backwards else 0.0, 0.0 if mode.backwards else most
 
         block.mode_flow = Var(block.modes, periods, bounds=flow_limits, doc="flow through")
 
@@ -126,7 +141,7 @@ class Stations(Block):
         def ratio(_: BlockData, name: str, k: int, t: int, side: str) -> Relation:
             """Out of its mode, a row is slackened by all that the pressure limits could miss it by."""
             mode, branch = mode_at(name, k, t), stations[name].branch
-            inlet, outlet = (nodes[end] for end in branch.ends)
+            inlet, outlet = (nodes[end] for end in branch.ends[:: -1 if mode.backwards else 1])
             p_in, p_out, idle = pressure[inlet.id, t], pressure[outlet.id, t], 1 - taken(name, k, t)
             if side == "least" and mode.least_ratio:
                 most = mode.least_ratio * inlet.pressure_max - outlet.pressure_min
@@ -140,16 +155,23 @@ class Stations(Block):
         def flow(b: BlockData, name: str, t: int) -> Term:
             return sum(b.mode_flow[name, k, t] for k in range(len(stations[name].modes)))
 
+        def burnt(name: str, k: int, t: int) -> Term:
+            mode = stations[name].modes[k]
+            return (-mode.fuel_share if mode.backwards else mode.fuel_share) * block.mode_flow[name, k, t]
+
         @block.Expression(list(stations), periods)
-        def fuel(b: BlockData, name: str, t: int) -> Term:
-            return stations[name].modes[0].fuel_share * b.mode_flow[name, 0, t]
+        def fuel(_: BlockData, name: str, t: int) -> Term:
+            return sum(burnt(name, k, t) for k in range(len(stations[name].modes)))
 
         def guide(name: str, t: int) -> Term:
             """A compressor runs if gas goes its way. A valve opens as far as the relaxation opened it."""
-            return block.flow[name, t] if stations[name].modes[1].two_way else block.in_first_mode[name, t]
+            return block.flow[name, t] if stations[name].modes[1] != SHUT else block.in_first_mode[name, t]
 
         model.round_up_where_positive(block.in_first_mode, guide)
-        for name, (branch, fuel_node, _) in stations.items():
+        for name, (branch, fuel_node, modes) in stations.items():
             model.supply("network", name, branch.ends[0], (-block.flow[name, t] for t in periods))
             model.supply("network", name, branch.ends[1], (block.flow[name, t] for t in periods))
-            model.supply("network", name, fuel_node, (-block.fuel[name, t] for t in periods))
+            for k, mode in enumerate(modes):
+                if mode.fuel_share:
+                    node = fuel_node or branch.ends[mode.backwards]
+                    model.supply("network", name, node, (-burnt(name, k, t) for t in periods))

@@ -99,7 +99,7 @@ def by_potential_flow(model: CompiledModel, values: Floats) -> Floats:
     constants = np.array([pipe.flow_constant for pipe in network.pipes])
     modes = [station.modes for station in stations.values()]
     along = [any(mode != SHUT for mode in own) for own in modes]
-    back = [any(mode.two_way for mode in own) for own in modes]
+    back = [any(mode.two_way or mode.backwards for mode in own) for own in modes]
     wide, narrow = OPEN * constants.max(initial=1.0), constants.min(initial=1.0) / OPEN
     flows = _potential_flow(
         incidence,

@@ -99,3 +99,27 @@ def test_a_valve_that_only_the_relaxation_could_leave_open_is_shut(gas_case, sim
     run = simulate(gas_case(limits, {"C": 1000}, producers, pipes=pipes, valves={"A-B": {}}))
     assert run.figures.total_cost == approx(5000)
     assert run["pressure_limits"].empty
+
+
+@pytest.mark.parametrize("bypass", [False, True])
+def test_a_two_way_compressor_lifts_gas_against_its_drawn_direction(gas_case, simulate, flow, bypass):
+    station = {
+        "B-A": {"min_ratio": 1.1, "max_ratio": 1.5, "fuel_share": 0.02, "two_way": True, "bypass": bypass}
+    }
+    case = gas_case(
+        {"A": (40, 45), "B": (50, 60)}, {"B": 100}, {"A": (500, 2), "B": (500, 5)}, compressors=station
+    )
+    run = simulate(case, flow)
+    assert run.figures.total_cost == pytest.approx(102 * 2)
+    assert run.by("stations", "station", "flow")["B-A"] == pytest.approx(-100)
+    assert run.by("stations", "station", "fuel")["B-A"] == pytest.approx(2)
+
+
+def test_a_two_way_compressor_is_bypassed_where_that_saves_its_fuel(gas_case, simulate, flow):
+    station = {
+        "B-A": {"min_ratio": 1.1, "max_ratio": 1.5, "fuel_share": 0.02, "two_way": True, "bypass": True}
+    }
+    case = gas_case(
+        {"A": (40, 55), "B": (50, 60)}, {"B": 100}, {"A": (500, 2), "B": (500, 5)}, compressors=station
+    )
+    assert simulate(case, flow).figures.total_cost == pytest.approx(100 * 2)
