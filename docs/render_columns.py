@@ -1,4 +1,4 @@
-"""Rewrites the reference tables of cases.md and wind.md from the classes that validate the input.
+"""Rewrites the reference tables of cases.md, files.md and wind.md from the classes that validate the input.
 
 Run it after a change to a row class or a settings class: `python docs/render_columns.py`.
 """
@@ -12,18 +12,20 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from scenarios import limits
-from scenarios.case.case import ROW_CLASSES, CaseSettings
+from scenarios.case.case import ROW_CLASSES
 from scenarios.case.demand import SHARE_CLASSES
-from scenarios.case.loading import OTHER_FORMS
+from scenarios.case.loading import OTHER_FORMS, CaseFile
 from scenarios.case.row import LABELS, Component, Varies
+from scenarios.files.downloads import NamedColumns, NamedSeries
 from scenarios.wind.settings import WindSettings
 
-PAGES = [Path(__file__).with_name(name) for name in ("cases.md", "wind.md")]
+PAGES = [Path(__file__).with_name(name) for name in ("cases.md", "files.md", "wind.md")]
 SECTION = re.compile(r"(<!-- rendered: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 LIMITS = {
     "Bytes in a file": limits.MAX_FILE_BYTES,
     "Bytes in an unpacked workbook or archive": limits.MAX_UNPACKED_BYTES,
     "Cells in a table, or nodes × periods of demand": limits.MAX_TABLE_CELLS,
+    "Steps that intervals of mixed lengths are split into": limits.MAX_SPLIT_INTERVALS,
     "Components in a case": limits.MAX_COMPONENTS,
     "Periods in a day": limits.MAX_PERIODS_PER_DAY,
     "Wind scenarios": limits.MAX_SCENARIOS,
@@ -34,7 +36,9 @@ LIMITS = {
 
 def rendered(page: str) -> str:
     sections = {
-        "settings": _fields(CaseSettings, "Key"),
+        "settings": _fields(CaseFile, "Key"),
+        "columns": _fields(NamedColumns, "Key"),
+        "series": _fields(NamedSeries, "Key"),
         "tables": "\n".join(_tables()),
         "labels": _fields(Component, "Column", hidden=["id"]),
         "wind": _fields(WindSettings, "Key"),

@@ -1,7 +1,7 @@
 """Reads demand: by period or by date, and for each node or as shares of a profile."""
 
 import logging
-from datetime import datetime, time, timedelta
+from datetime import datetime, time
 from typing import Annotated
 
 import numpy as np
@@ -13,7 +13,7 @@ from scenarios.case.row import Refers, Row
 from scenarios.errors import InputError
 from scenarios.files.names import Positions, did_you_mean, fold
 from scenarios.files.tables import NOTE_COLUMNS, Table
-from scenarios.files.timeline import is_dated, read_timeline, spell
+from scenarios.files.timeline import DAY, Timeline, is_dated, on_clock, read_timeline, spell
 from scenarios.limits import MAX_TABLE_CELLS
 from scenarios.resampling import period_means, whole_periods
 
@@ -67,13 +67,15 @@ def read_demand(
     ]
     weights = _weights(table, columns, shares, nodes, noun, faults)
     try:
-        values = table.numbers(columns)[order].T
+        values = table.numbers(columns, order).T
     except InputError as error:
         faults += error.faults
     if faults:
         raise InputError(*faults)
+    start = None
     if timeline:
-        values = _by_period(values, timeline.start, timeline.step, settings, table.place)
+        start = _first_midnight(timeline, settings.timezone, table.place)
+        values = _by_period(values, timeline, start, settings, table.place)
     _check_size(len(nodes), values.shape[1], table.place)
     rates = np.zeros((len(nodes), values.shape[1]))
     # Sorted, so that the sum at a node does not depend on the order of rows or columns.
@@ -81,7 +83,7 @@ def read_demand(
         rates[node] += weight * values[column]
     if shares:
         _warn_of_totals(table, columns, weights, values)
-    return Demand(rates, timeline.start if timeline else None)
+    return Demand(rates, start)
 
 
 def _holds_demand(table: Table, column: int, nodes: list[str]) -> bool:
@@ -94,7 +96,10 @@ def _holds_demand(table: Table, column: int, nodes: list[str]) -> bool:
 def _period_column(table: Table) -> int:
     names = [fold(name) for name in table.header]
     if "period" not in names:
-        raise InputError(f"{table.place}: the column period is missing, and so is a column time of dates.")
+        raise InputError(
+            f"{table.place}: the column period is missing, and so is a column time of dates. "
+            "To read a download as it is, name its columns in case.toml, under [columns.TABLE]."
+        )
     return names.index("period")
 
 
@@ -159,26 +164,36 @@ def _weights(
     return [(node, column, weight) for (node, column), weight in weights.items()]
 
 
+def _first_midnight(timeline: Timeline, zone: str | None, place: str) -> datetime:
+    """When the first whole day begins. A series by gas day, or by days of UTC, begins between midnights."""
+    start = timeline.start
+    if start.time() == time():
+        return start
+    if timeline.may_be_ends:
+        raise InputError(
+            f"{place}: it begins at {spell(start)}, as if each time ended its interval. "
+            "Each time must be the start of its interval, so such a series must begin at midnight."
+        )
+    logger.warning("%s: its first day begins late, at %s, and is left out.", place, spell(start))
+    midnight = datetime.combine(start.date() + DAY, time())
+    return on_clock(midnight, zone) if zone else midnight.replace(tzinfo=start.tzinfo)
+
+
 def _by_period(
-    values: Floats, start: datetime, step: timedelta, settings: CaseSettings, place: str
+    values: Floats, timeline: Timeline, start: datetime, settings: CaseSettings, place: str
 ) -> Floats:
     if not settings.has_calendar_days:
         raise InputError(f"{place}: dated demand needs periods_per_day × period_hours to be 24.")
-    if start.time() != time():
-        raise InputError(
-            f"{place}: it begins at {spell(start)}, and must begin at midnight. "
-            "Each time is the start of its interval."
-        )
-    day = timedelta(days=1)
-    days = whole_periods(values.shape[1], 0, day / step)
-    end = start + values.shape[1] * step
+    first, day = (start - timeline.start) / timeline.step, DAY / timeline.step
+    days = whole_periods(values.shape[1], first, day)
+    end = timeline.start + values.shape[1] * timeline.step
     if not days:
-        raise InputError(f"{place}: it ends at {spell(end)}, before its first day does.")
-    if end > start + days * day:
+        raise InputError(f"{place}: it ends at {spell(end)}, before its first whole day does.")
+    if end > start + days * DAY:
         logger.warning("%s: its last day ends early, at %s, and is left out.", place, spell(end))
     periods = days * settings.periods_per_day
     _check_size(len(values), periods, place)
-    return period_means(values, 0, day / step / settings.periods_per_day, periods)
+    return period_means(values, first, day / settings.periods_per_day, periods)
 
 
 def _check_size(nodes: int, periods: int, place: str) -> None:

@@ -18,11 +18,13 @@ from scenarios.case.series import series_columns
 from scenarios.case.series_files import read_series
 from scenarios.case.sized_pipes import SizedPipe, derive_constants
 from scenarios.errors import InputError
+from scenarios.files.downloads import NamedColumns
 from scenarios.files.names import did_you_mean, fold, nearest
 from scenarios.files.numbers import NumberReader
 from scenarios.files.tables import Sheet, Table, read_sheets, read_table
-from scenarios.files.text import read_toml
+from scenarios.files.text import Encoding, read_toml
 from scenarios.files.timeline import TIME_COLUMNS
+from scenarios.files.units import Units, unit_of
 from scenarios.files.validation import describe, validated
 from scenarios.files.workbook import WORKBOOK_SUFFIXES
 from scenarios.limits import MAX_COMPONENTS
@@ -43,6 +45,15 @@ MISSPELLING_LIKENESS = 0.75
 COLUMN_LIKENESS = 0.57
 
 
+class CaseFile(CaseSettings):
+    """The keys of `case.toml`. Those that say how to read its files are no part of the case that is read."""
+
+    encoding: Encoding | None = None
+    """The code page of the files that are not Unicode, such as `cp1250`."""
+    columns: dict[str, NamedColumns] | None = None
+    """By a table's name: where [a download](files.md#downloads) holds the demand or the series."""
+
+
 @dataclass
 class CaseSource:
     """Where a case's parts are. Nothing is parsed until it is asked for, so each part can fail alone."""
@@ -52,14 +63,34 @@ class CaseSource:
     settings: Callable[[], dict[str, Any]]
     parts: dict[str, Path | Sheet] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
+    stated: CaseFile = field(default_factory=CaseFile)
+    units: Units = field(default_factory=Units)
+
+    def follow(self, stated: CaseFile) -> None:
+        """Read the tables from now on as `case.toml` says."""
+        self.stated, self.units = stated, Units(stated.gas_unit, stated.pressure_unit, stated.currency)
+        dated = [name for name in self.parts if name in DEMAND_NODES or "-" in name]
+        for name in (name for name in stated.columns or () if name not in dated):
+            raise InputError(
+                f"{self.settings_place}, key columns.{name}: the case has no such file of demand or of a series."
+                + did_you_mean(name, dated)
+            )
 
     def table(self, name: str, known: Collection[str]) -> Table:
         """A table, which is empty if the case has none. `known` are names that its header may hold."""
         part = self.parts.get(name, Sheet(name, []))
-        table = read_table(part, known) if isinstance(part, Path) else part.table(known)
+        table = read_table(part, known, self.stated.encoding) if isinstance(part, Path) else part.table(known)
         if name in self.parts and not table.header:
             raise InputError(f"{table.place}: the file is empty. If the case has no {name}, remove it.")
         return table
+
+    def series_table(self, name: str, ids: list[str]) -> Table:
+        """A table of periods or times, with a column of bare numbers for each id that it names."""
+        if named := (self.stated.columns or {}).get(name):
+            table, ids = named.pick(self.table(name, named.titles), self.stated.timezone), [*named.series]
+        else:
+            table = self.table(name, [*TIME_COLUMNS, *ids])
+        return self.units.of_series(table, ids, unit_of(name.rpartition("-")[2]))
 
 
 def open_case(source: str | Path, added: Iterable[str]) -> CaseSource:
@@ -273,7 +304,7 @@ def load_case(source: str | Path, *, added_tables: Iterable[type[Row]] = ()) -> 
         if settings and owner in tables and name in files.parts:
             with _gathered(faults):
                 ids = ids_of(tables[owner])
-                table = files.table(name, [*TIME_COLUMNS, *ids])
+                table = files.series_table(name, ids)
                 parts["series"][name] = read_series(table, classes[owner], column, ids, settings)
     if faults or settings is None:
         raise InputError(*faults)
@@ -305,7 +336,8 @@ def _read_settings(files: CaseSource, faults: list[str]) -> CaseSettings | None:
             f"and this version of Sparkspread reads formats 1 to {FORMAT}."
         )
     with _gathered(faults):
-        return validated(CaseSettings, keys, files.settings_place)
+        files.follow(validated(CaseFile, keys, files.settings_place))
+        return CaseSettings(**{key: value for key, value in keys.items() if key in CaseSettings.model_fields})
     return None
 
 
@@ -319,10 +351,11 @@ def _read_tables(files: CaseSource, classes: dict[str, type[Row]], faults: list[
 
 
 def _read_entries(files: CaseSource, name: str, forms: tuple[type[Row], ...], room: int) -> list[Entry]:
-    table = files.table(name, [column.name for form in forms for column in columns(form)])
+    names = [column.name for form in forms for column in columns(form)]
+    table = files.table(name, names)
     if len(table.records) > room:
         raise InputError(f"{table.place}: the case has more than the limit of {MAX_COMPONENTS:,} components.")
-    return read_entries(table, forms)
+    return read_entries(files.units.of_components(table, names), forms)
 
 
 def _read_demand(files: CaseSource, name: str, tables: Tables, settings: CaseSettings) -> Demand:
@@ -331,5 +364,5 @@ def _read_demand(files: CaseSource, name: str, tables: Tables, settings: CaseSet
     if faults := [*faults, *unknown_references(shares, SHARE_CLASSES[name], tables)]:
         raise InputError(*faults)
     nodes = ids_of(tables[DEMAND_NODES[name]])
-    table = files.table(name, [*TIME_COLUMNS, *nodes])
+    table = files.series_table(name, nodes)
     return read_demand(table, shares, nodes, ROW_CLASSES[DEMAND_NODES[name]].noun(), settings)

@@ -11,6 +11,12 @@ def fold(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def split_unit(title: str) -> tuple[str, str]:
+    """A column's name, and the unit that may follow it: `Cost (€/MWh)`, `Cost [€/MWh]` or `Share %`."""
+    found = re.search(r"[(\[]([^()\[\]]*)[)\]]$|([%€$£])$", title)
+    return (title[: found.start()].rstrip(), (found[1] or found[2] or "").strip()) if found else (title, "")
+
+
 def nearest(name: str, known: Iterable[str], likeness: float = 0.5) -> str | None:
     """The known name that was most likely meant."""
     candidates = sorted(known, reverse=True)

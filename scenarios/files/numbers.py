@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,8 @@ _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _PLAIN = re.compile(rf"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}")
 _COMMA = re.compile(rf"[+-]?[0-9]*,[0-9]+{_EXPONENT}")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_PLAIN_ROW = re.compile(r"[-+.0-9eE|]*")
+_THREE_DECIMALS = re.compile(r"\.[0-9]{3}(?![0-9])")
 _GROUPED = re.compile(
     r"(?P<whole>[+-]?[1-9][0-9]{0,2}(?P<group>[.,'\u2019\s])[0-9]{3}(?:(?P=group)[0-9]{3})*)"
     r"(?:(?!(?P=group))(?P<mark>[.,])(?P<fraction>[0-9]+))?"
@@ -18,6 +20,10 @@ _GROUPED = re.compile(
 
 class StoredNumber(str):
     """The text of a cell that a workbook stores as a number, so that its point is a decimal point."""
+
+
+class StoredPercentage(StoredNumber):
+    """A stored number that the workbook shows as a percentage: 0.9 for 90%."""
 
 
 @dataclass(frozen=True)
@@ -44,18 +50,29 @@ class NumberReader:
             raise ValueError(f'"{cell[:50]}" is too large.')
         return value
 
+    def plain(self, cells: Sequence[str]) -> list[float] | None:
+        """A row's values, if all are spelt as programs spell them. A year of hours is read far faster so."""
+        text = "|".join(cells)
+        if not _PLAIN_ROW.fullmatch(text):
+            return None
+        if (self.delimiter != "," or self._has_decimal_commas) and _THREE_DECIMALS.search(text):
+            return None
+        try:
+            values = list(map(float, cells))
+        except ValueError:
+            return None
+        return values if math.isfinite(sum(values)) else None
+
     def _settle(self, text: str) -> str:
         mark = text[-4]
         decimal, whole = text.replace(",", "."), text.replace(mark, "")
-        if mark == "." and self.delimiter == ",":
+        if mark == "." and self.delimiter == "," and not self._has_decimal_commas:
             return decimal
         if self._decimal_marks == {mark}:
             return decimal
-        if not self._decimal_marks and mark == "." and self.delimiter not in (";", None):
-            return decimal
         if self._decimal_marks == {"."} and self.delimiter == ",":
             return whole
-        if self._decimal_marks == {","} and self.delimiter == ";" and self._groups_by_point:
+        if self._decimal_marks == {","} and mark == "." and self._groups_by_point:
             return whole
         raise ValueError(f'"{text}" could mean {decimal} or {whole}. Write {text}0 or {whole}.')
 
@@ -70,6 +87,11 @@ class NumberReader:
             elif "." in cell and _PLAIN.fullmatch(cell):
                 marks.add(".")
         return marks - {None}
+
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        # Few comma-separated files have a comma in any cell, and that is quick to see.
+        return any("," in "".join(row) for row in self.rows) and "," in self._decimal_marks
 
     @cached_property
     def _groups_by_point(self) -> bool:

@@ -5,34 +5,28 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.errors import InputError
-from scenarios.files.names import did_you_mean, fold
+from scenarios.files.names import did_you_mean, fold, split_unit
 from scenarios.files.numbers import NumberReader, StoredNumber, looks_numeric
+from scenarios.files.rows import NOTE_COLUMNS as NOTE_COLUMNS
+from scenarios.files.rows import TEXT_COLUMNS, filled, is_short_text, is_title, misfits, without_remarks
+from scenarios.files.rows import Record as Record
 from scenarios.files.text import read_text
 from scenarios.files.workbook import WORKBOOK_SUFFIXES, read_workbook
 from scenarios.limits import MAX_TABLE_CELLS
 
 DELIMITERS = ",;\t|"
-ROWS_TO_SEARCH = 20
+ROWS_TO_SEARCH = 50
 MOST_CELL_FAULTS = 20
-NOTE_COLUMNS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
-
-
-class Record(NamedTuple):
-    """A row's cells, and its number as a spreadsheet shows it."""
-
-    row: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -43,12 +37,22 @@ class Table:
     header: list[str]
     records: list[Record]
     delimiter: str | None
+    origins: Mapping[int, tuple[str, Mapping[int, int]]] = field(default_factory=dict)
+    """For a column that was gathered from other rows: its title in the file, and the file's row for each."""
 
     @cached_property
     def number(self) -> NumberReader:
-        return NumberReader([record.cells for record in self.records], self.delimiter)
+        rows = [record.cells for record in self.records]
+        # A bus "1.1" says nothing of how its table writes numbers.
+        numeric = [i for i, title in enumerate(self.header) if fold(title) not in TEXT_COLUMNS]
+        if len(numeric) < len(self.header):
+            rows = [[cells[i] for i in numeric] for cells in rows]
+        return NumberReader(rows, self.delimiter)
 
     def fault(self, row: int, column: int, cause: str) -> str:
+        if column in self.origins:
+            title, rows = self.origins[column]
+            return f"{self.place}, row {rows[row]}, column {title}: {cause}"
         return f"{self.place}, row {row}, column {self.header[column] or column + 1}: {cause}"
 
     def refuse(self, faults: Sequence[str]) -> None:
@@ -81,11 +85,15 @@ class Table:
         cells = [record.cells[column] for record in self.records]
         return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
 
-    def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
-        """Rows × the given columns, all of whose cells must be numbers."""
-        values = np.empty((len(self.records), len(columns)))
+    def numbers(self, columns: Sequence[int], order: Sequence[int] | None = None) -> NDArray[np.float64]:
+        """Rows × the given columns, all of whose cells must be numbers. `order` picks rows by position."""
+        records = self.records if order is None else [self.records[i] for i in order]
+        values = np.empty((len(records), len(columns)))
         faults = []
-        for i, (row, cells) in enumerate(self.records):
+        for i, (row, cells) in enumerate(records):
+            if (plain := self.number.plain([cells[column] for column in columns])) is not None:
+                values[i] = plain
+                continue
             for j, column in enumerate(columns):
                 try:
                     values[i, j] = self.number(cells[column])
@@ -112,8 +120,8 @@ class Sheet:
         counts = _known_counts(self.records, known)
         start = counts.index(max(counts)) if any(counts) else self.first_full_row()
         header = self.records[start]
-        for row, cells in self.records[:start]:
-            if not _is_title(cells, _filled(header.cells)):
+        for (row, cells), below in zip(self.records[:start], self.records[1:], strict=False):
+            if not is_title(cells, filled(header.cells), stands_apart=below.row > row + 1):
                 raise InputError(
                     f"{self.place}, row {row}: this row stands above the header, row {header.row}."
                 )
@@ -122,47 +130,44 @@ class Sheet:
     def first_full_row(self) -> int:
         """The position of the first row that is not a title."""
         opening = self.records[:ROWS_TO_SEARCH]
-        width = max(_filled(cells) for _, cells in opening)
+        width = max(filled(cells) for _, cells in opening)
         # A header may lack one name, that of the column which numbers the rows.
-        full = (i for i, (_, cells) in enumerate(opening) if not _is_title(cells, width - 1) or width == 1)
+        full = (
+            i for i, (_, cells) in enumerate(opening) if not is_short_text(cells, width - 1) or width == 1
+        )
         return next(full, 0)
 
     def table_under(self, header: list[str], records: list[Record]) -> Table:
-        """The given rows under the given header, less the columns that are wholly empty."""
+        """The given rows under the given header, less comments, closing remarks and wholly empty columns."""
         width = max((i + 1 for i, name in enumerate(header) if name), default=0)
-        faults = [
-            f"{self.place}, row {row}: the row has more cells than the header has names. "
-            "Does a number or a name hold the delimiter?"
-            for row, cells in records
-            if any(cells[width:])
-        ] + [
-            f"{self.place}, row {row}: a cell runs over several lines. Is a quotation mark left open?"
-            for row, cells in records
-            if "\n" in "".join(cells) and self.delimiter
-        ]
+        records = without_remarks(self.place, header[:width], records, self.delimiter)
+        faults = misfits(self.place, header, records, self.delimiter)
         if width * len(records) > MAX_TABLE_CELLS:
             faults.append(f"{self.place}: the table has more than the limit of {MAX_TABLE_CELLS:,} cells.")
         if faults:
             raise InputError(*faults[:MOST_CELL_FAULTS])
-        padded = [Record(row, cells + [""] * (width - len(cells))) for row, cells in records]
-        used = [i for i in range(width) if header[i] or any(cells[i] for _, cells in padded)]
-        kept = [Record(row, [cells[i] for i in used]) for row, cells in padded]
+        kept = [
+            r if len(r.cells) == width else Record(r.row, [*r.cells, *[""] * width][:width]) for r in records
+        ]
+        used = [i for i in range(width) if header[i] or any(cells[i] for _, cells in kept)]
+        if len(used) < width:
+            kept = [Record(row, [cells[i] for i in used]) for row, cells in kept]
         return Table(self.place, [header[i] for i in used], kept, self.delimiter)
 
 
-def read_table(path: Path, known: Collection[str] = ()) -> Table:
+def read_table(path: Path, known: Collection[str] = (), encoding: str | None = None) -> Table:
     """A file's one table. Names that its header may hold help to find the header and the delimiter."""
-    return read_sheet(path, known).table(known)
+    return read_sheet(path, known, encoding).table(known)
 
 
-def read_sheet(path: Path, known: Collection[str] = ()) -> Sheet:
+def read_sheet(path: Path, known: Collection[str] = (), encoding: str | None = None) -> Sheet:
     """The rows of a delimited file, or of a workbook with one sheet."""
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         sheets = [sheet for sheet in read_sheets(path).values() if sheet.records]
         if len(sheets) != 1:
             raise InputError(f"{path}: one sheet is needed here, and the workbook has {len(sheets)} in use.")
         return sheets[0]
-    text = read_text(path)
+    text = read_text(path, encoding)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -187,8 +192,10 @@ def read_sheets(path: Path) -> dict[str, Sheet]:
 
 def _split(text: str, delimiter: str) -> Iterator[Record]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    is_ascii = text.isascii()
     for row, cells in enumerate(reader, start=1):
-        if any((record := _tidy(row, cells)).cells):
+        record = Record(row, list(map(str.strip, cells))) if is_ascii else _tidy(row, cells)
+        if any(record.cells):
             yield record
 
 
@@ -219,21 +226,8 @@ def _fit(text: str, delimiter: str, known: Collection[str]) -> tuple[int, int, b
 
 def _known_counts(records: list[Record], known: Collection[str]) -> list[int]:
     names = {fold(name) for name in known} - {""}
+    titles = ([cell for cell in cells if not looks_numeric(cell)] for _, cells in records[:ROWS_TO_SEARCH])
     return [
-        len(names & {fold(cell) for cell in cells if not looks_numeric(cell)})
-        for _, cells in records[:ROWS_TO_SEARCH]
+        len(names & {fold(name) for cell in cells for name in (cell, split_unit(cell)[0])})
+        for cells in titles
     ]
-
-
-def _filled(cells: list[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _is_title(cells: list[str], table_width: int) -> bool:
-    """A title or a comment, unlike a row of the table, is short and holds words."""
-    first, *rest = [cell for cell in cells if cell]
-    if first.startswith("#"):
-        return True
-    if looks_numeric(first):
-        return False
-    return not rest or (len(rest) + 1 < table_width and sum(map(looks_numeric, rest)) < 2)

@@ -5,7 +5,9 @@ import logging
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
 
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
@@ -22,6 +24,19 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 
+REMEDY = 'Save it as UTF-8, or state its code page, such as encoding = "cp1250".'
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "id".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f'there is no encoding "{name}". Name one such as cp1250 or shift_jis.') from None
+    return name
+
+
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+
 
 def read_bytes(path: Path) -> bytes:
     """A file's content, if it exists and is within the size limit."""
@@ -37,8 +52,11 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: the file cannot be read: {error.strerror}.") from error
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with no byte-order mark, and with every line ending as a line feed."""
+def read_text(path: Path, code_page: str | None = None) -> str:
+    """A file's text, with no byte-order mark, and with every line ending as a line feed.
+
+    The code page is that of a file which is not Unicode.
+    """
     content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{path}: this is a workbook or an archive, and a text file is needed here.")
@@ -48,7 +66,7 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{path}: byte {error.start} is not {encoding}. Save it as UTF-8.") from error
-        text = _decode_code_page(content, path)
+        text = _decode_stated(content, path, code_page) if code_page else _decode_western(content, path)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file.")
     # Some Windows tools still close a file with Ctrl-Z.
@@ -82,21 +100,32 @@ def _evident_encoding(content: bytes) -> str | None:
     return None
 
 
-def _decode_code_page(content: bytes, path: Path) -> str:
+def _decode_stated(content: bytes, path: Path, code_page: str) -> str:
+    try:
+        return content.decode(code_page)
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{path}, line {line}: the encoding is neither UTF-8 nor {code_page}.") from error
+
+
+def _decode_western(content: bytes, path: Path) -> str:
     """Read a Western code page, and say so. Tables hold too few letters for a detector to tell the rest."""
-    # Western words have an accent here and there. Other scripts have whole words outside ASCII.
-    foreign = re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content)
+    # Western words have an accent here and there. Other scripts have whole words outside ASCII, and
+    # Central European letters fall on signs such as ³ and ¹, which no Western word holds.
+    foreign = re.search(
+        rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xa3\xa5\xaf\xb3\xb9\xbc\xbe\xbf][a-z\xe0-\xff]{2}"
+        rb"|[a-z][\xb1\xb6\xb9\xbe\xbf]|[a-ln-z]\xb3",
+        content,
+    )
     if foreign:
         line = content.count(b"\n", 0, foreign.start()) + 1
-        raise InputError(f"{path}, line {line}: the encoding is not UTF-8 or Windows-1252. Save it as UTF-8.")
+        raise InputError(f"{path}, line {line}: the encoding is not UTF-8 or Windows-1252. {REMEDY}")
     if not content.decode("utf-8", "ignore").isascii():
         line = content.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
         raise InputError(
             f"{path}, line {line}: the file mixes UTF-8 with another encoding. Save it as UTF-8."
         )
-    logger.warning(
-        "%s is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.", path
-    )
+    logger.warning("%s is not UTF-8, and was read as Windows-1252. Do names look wrong? %s", path, REMEDY)
     return content.decode("cp1252")
 
 

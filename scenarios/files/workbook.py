@@ -1,6 +1,7 @@
 """Excel workbooks, opened within limits, as rows of text."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError
-from scenarios.files.numbers import StoredNumber
+from scenarios.files.numbers import StoredNumber, StoredPercentage
 from scenarios.files.text import read_bytes
 from scenarios.limits import MAX_TABLE_CELLS, check_unpacked_size
 
@@ -75,13 +76,39 @@ def _rows(values: Any, formulas: Any, place: str) -> NumberedRows:
                     "Open the workbook in a spreadsheet, and save it."
                 )
         if cells:
-            rows.append((row, [_text(cell.value) for cell in cells]))
+            rows.append((row, [_text(cell) for cell in cells]))
+    _fill_merged(rows, values, place)
     return rows
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return StoredNumber(repr(value).removesuffix(".0"))
+def _fill_merged(rows: NumberedRows, sheet: Any, place: str) -> None:
+    """Give a merged cell's value to each row that it spans, and a number to each column too.
+
+    Text across columns is a title, and stays in the first.
+    """
+    from openpyxl.utils import range_boundaries
+
+    # openpyxl tells of merged cells only where it loads a whole sheet, which no limit could bound.
+    with sheet._get_source() as source:
+        spans = re.findall(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", source.read())
+    by_row, count = dict(rows), 0
+    for span in spans:
+        left, top, right, bottom = (bound or 0 for bound in range_boundaries(span.decode()))
+        if (count := count + right * (abs(bottom - top) + 1)) > MAX_TABLE_CELLS:
+            raise InputError(f"{place}: its merged cells pass the limit of {MAX_TABLE_CELLS:,} cells.")
+        for value in by_row.get(top, [])[left - 1 : left]:
+            last = right if isinstance(value, StoredNumber) else left
+            for cells in filter(any, (by_row.get(row, []) for row in range(top, bottom + 1))):
+                cells += [""] * (last - len(cells))
+                cells[left - 1 : last] = [value] * (last - left + 1)
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if type(value) in (int, float):
+        # A sign in quotes or after a backslash is only printed, and scales nothing.
+        is_percentage = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
+        return (StoredPercentage if is_percentage else StoredNumber)(repr(value).removesuffix(".0"))
     if isinstance(value, date | time):
         return value.isoformat()
     return "" if value is None else str(value)

@@ -10,9 +10,11 @@ import numpy as np
 
 from scenarios.case.case import Case, Floats
 from scenarios.errors import InputError
+from scenarios.files.downloads import NamedColumns
 from scenarios.files.names import Positions, did_you_mean
 from scenarios.files.tables import Table, read_table
 from scenarios.files.timeline import DAY, TIME_COLUMNS, Timeline, on_clock, read_timeline, spell
+from scenarios.files.units import SHARE, Units
 from scenarios.resampling import period_means, whole_periods
 from scenarios.wind.forecast import Forecast, equally_likely, repeated
 from scenarios.wind.settings import WindSettings
@@ -33,7 +35,10 @@ class HistoryWind:
         if not case.settings.has_calendar_days:
             raise InputError('wind.source = "history" needs periods_per_day × period_hours to be 24.')
         zone = settings.timezone or case.settings.timezone
-        files = [_read(path, settings, case, zone) for path in (settings.forecast_file, settings.actual_file)]
+        files = [
+            _read(settings.forecast_file, settings.forecast_columns, settings, case, zone),
+            _read(settings.actual_file, settings.actual_columns, settings, case, zone),
+        ]
         self._scenarios = settings.scenarios
         self._origin = _first_midnight(settings, case, files, case.settings.timezone or zone)
         self._shortest = min(files, key=lambda file: file.end)
@@ -87,12 +92,17 @@ class _Series:
         return means.reshape(len(self.shares), days, periods).swapaxes(0, 1)
 
 
-def _read(path: Path, settings: WindSettings, case: Case, zone: str | None) -> _Series:
+def _read(
+    path: Path, named: NamedColumns | None, settings: WindSettings, case: Case, zone: str | None
+) -> _Series:
     ids = [farm.id for _, farm in case.farms]
-    table = read_table(path, [*TIME_COLUMNS, *ids])
+    table = read_table(path, named.titles if named else [*TIME_COLUMNS, *ids], settings.encoding)
+    table = Units().of_series(
+        named.pick(table, zone) if named else table, ids, "MW" if settings.history_unit == "mw" else SHARE
+    )
     timeline = read_timeline(table, zone)
     columns = _farm_columns(table, timeline, ids)
-    values = table.numbers(columns)
+    values = table.numbers(columns, timeline.order)
     capacities = np.array(
         [farm.capacity_mw if settings.history_unit == "mw" else 1.0 for _, farm in case.farms]
     )
@@ -102,17 +112,14 @@ def _read(path: Path, settings: WindSettings, case: Case, zone: str | None) -> _
             f"{values[i, j]:g} is outside 0 to {capacities[j]:g}, the farm's capacity "
             f'under wind.history_unit = "{settings.history_unit}".'
         )
-        raise InputError(table.fault(table.records[i].row, columns[j], cause))
+        raise InputError(table.fault(table.records[timeline.order[i]].row, columns[j], cause))
     if 0 < values.max() <= 1 and capacities.max() >= LARGE_FARM_MW:
         raise InputError(
             f'{path}: no value is above 1 MW. For shares of capacity, set wind.history_unit = "share".'
         )
     shares = np.divide(values, capacities, out=np.zeros_like(values), where=capacities > 0).clip(0, 1)
-    series = _Series(str(path), timeline.start, timeline.step, shares[timeline.order].T)
-    if (
-        timeline.step < DAY
-        and (series.start - series.step).time() == (series.end - series.step).time() == time()
-    ):
+    series = _Series(str(path), timeline.start, timeline.step, shares.T)
+    if timeline.may_be_ends and (series.end - series.step).time() == time():
         raise InputError(
             f"{path}: it runs from {spell(series.start)} to a midnight, as if each time ended its interval. "
             "Each time must be the start of its interval."

@@ -1,6 +1,7 @@
 """Wind from files of scenarios: one for each farm, with hours in rows and scenarios in columns."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,27 @@ import numpy as np
 from scenarios.bundled import bundled_case_folder
 from scenarios.case.case import Case, Floats
 from scenarios.errors import InputError
-from scenarios.files.names import fold
+from scenarios.files.names import fold, split_unit
 from scenarios.files.numbers import looks_numeric
 from scenarios.files.tables import NOTE_COLUMNS, Table, read_sheet
+from scenarios.files.units import SHARE, Units
 from scenarios.resampling import period_means, whole_periods
 from scenarios.wind.forecast import Forecast, equally_likely, repeated, stream
 from scenarios.wind.settings import WindSettings
 
+logger = logging.getLogger(__name__)
+
 HOUR_COLUMNS = {"hour", "hours", "h", "t", "period", "time", "index"}
+STATISTICS: dict[str, Callable[..., Floats]] = {
+    **dict.fromkeys(("mean", "average", "avg", "expected"), np.mean),
+    **dict.fromkeys(("sum", "total"), np.sum),
+    **dict.fromkeys(("min", "minimum"), np.min),
+    **dict.fromkeys(("max", "maximum"), np.max),
+    "median": np.median,
+}
+SPREADS = {"std", "stdev", "stddev", "sd", "variance"}
+# A statistic is often saved with two decimals.
+ROUNDING = 0.0051
 
 
 class ScenarioWind:
@@ -27,7 +41,7 @@ class ScenarioWind:
                 "wind.files: the bundled files hold wind alone. Name a file for each farm, solar too."
             )
         paths = _files_by_farm(settings.files, [farm.id for _, farm in case.farms])
-        hourly = _read_alike(paths, case.settings.period_hours)
+        hourly = _read_alike(paths, case.settings.period_hours, settings.encoding)
         columns, _, hours = hourly.shape
         first, last = settings.first_scenario, settings.first_scenario + settings.scenarios - 1
         if last > columns:
@@ -75,9 +89,9 @@ class ScenarioWind:
         return repeated(shares[..., first : first + self._periods], periods)
 
 
-def read_scenarios(path: Path, period_hours: float = 1.0) -> Floats:
+def read_scenarios(path: Path, period_hours: float = 1.0, encoding: str | None = None) -> Floats:
     """One file's shares of capacity: scenarios × hours. A header and a column of hours are both optional."""
-    table = _scenario_table(path)
+    table = _scenario_table(path, encoding)
     names = [fold(name) for name in table.header]
     if "period" in names and period_hours != 1:
         raise InputError(
@@ -88,6 +102,11 @@ def read_scenarios(path: Path, period_hours: float = 1.0) -> Floats:
     if hours is None and (not names[0] or (len(table.records) > 2 and table.counts_rows(0))):
         hours = 0
     columns = [i for i, name in enumerate(names) if i != hours and name not in NOTE_COLUMNS]
+    titles = [split_unit(table.header[i]) for i in columns]
+    # Any other brackets may be part of a scenario's name.
+    ids = [name if unit == "%" else table.header[i] for i, (name, unit) in zip(columns, titles, strict=True)]
+    table = Units().of_series(table, ids, SHARE)
+    columns = _without_statistics(table, columns)
     shares = table.numbers(columns)
     for i, j in np.argwhere((shares < 0) | (shares > 1))[:1]:
         cause = f"{shares[i, j]:g} is not a share of capacity, from 0 to 1. Is the file in MW or in percent?"
@@ -95,8 +114,28 @@ def read_scenarios(path: Path, period_hours: float = 1.0) -> Floats:
     return (shares if hours is None else shares[_hour_order(table, hours)]).T
 
 
-def _scenario_table(path: Path) -> Table:
-    sheet = read_sheet(path)
+def _without_statistics(table: Table, columns: list[int]) -> list[int]:
+    """The columns less those that sum up the others. A scenario may also just be called `max`."""
+    named = [i for i in columns if fold(table.header[i]) in {*STATISTICS, *SPREADS}]
+    others = [i for i in columns if i not in named]
+    if not named or not others:
+        return columns
+    scenarios = table.numbers(others)
+    for i, values in zip(named, table.numbers(named).T, strict=True):
+        title = table.header[i]
+        statistic = STATISTICS.get(fold(title))
+        if statistic is None or np.allclose(values, statistic(scenarios, axis=1), rtol=0, atol=ROUNDING):
+            logger.warning("%s, column %s sums up the scenarios, and is not read as one.", table.place, title)
+        else:
+            logger.warning(
+                "%s, column %s is read as a scenario. If it is none, delete it.", table.place, title
+            )
+            others.append(i)
+    return sorted(others)
+
+
+def _scenario_table(path: Path, encoding: str | None) -> Table:
+    sheet = read_sheet(path, encoding=encoding)
     records = sheet.records[sheet.first_full_row() :] if sheet.records else []
     if records and fold("".join(records[-1].cells)) == "end":
         records = records[:-1]
@@ -111,7 +150,7 @@ def _scenario_table(path: Path) -> Table:
 
 def _is_header(cells: list[str]) -> bool:
     """A header is words, or scenario numbers. A row of shares with one bad cell is neither."""
-    names = [cell for cell in cells if cell]
+    names = [cell.rstrip("% ") for cell in cells if cell and fold(cell) not in {*STATISTICS, *SPREADS}]
     if fold(cells[0]) in HOUR_COLUMNS or not any(map(looks_numeric, names)):
         return True
     counts = any(names == [str(first + i) for i in range(len(names))] for first in (0, 1))
@@ -148,9 +187,9 @@ def _files_by_farm(files: Sequence[Path], farms: list[str]) -> list[Path]:
     return [named[farm] if farm in named else left.pop(0) for farm in farms]
 
 
-def _read_alike(paths: list[Path], period_hours: float) -> Floats:
+def _read_alike(paths: list[Path], period_hours: float, encoding: str | None) -> Floats:
     """Scenarios × farms × hours."""
-    farms = [read_scenarios(path, period_hours) for path in paths]
+    farms = [read_scenarios(path, period_hours, encoding) for path in paths]
     for path, shares in zip(paths, farms, strict=True):
         if shares.shape != farms[0].shape:
             raise InputError(

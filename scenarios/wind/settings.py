@@ -1,26 +1,27 @@
 """The `[wind]` table of a study."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from scenarios.case.case import Case
+from scenarios.files.downloads import Day, NamedColumns
+from scenarios.files.text import Encoding
 from scenarios.limits import MAX_SCENARIOS
 from scenarios.settings import Settings, Timezone
 
 KEYS_OF_SOURCE = {
     "scenarios": ("files", "first_hour", "first_scenario"),
-    "history": ("forecast_file", "actual_file", "history_unit", "timezone"),
+    "history": (
+        "forecast_file",
+        "actual_file",
+        "forecast_columns",
+        "actual_columns",
+        "history_unit",
+        "timezone",
+    ),
 }
-
-
-def _not_a_number(value: object) -> object:
-    # pydantic would take a number for seconds since 1970.
-    if isinstance(value, int | float):
-        raise ValueError(f"it should be a date, such as 2024-01-31, and is {value}.")
-    return value
 
 
 class WindSettings(Settings):
@@ -47,12 +48,18 @@ class WindSettings(Settings):
     """For `history`: dated day-ahead forecasts, with a column for each farm."""
     actual_file: Path | None = None
     """For `history`: dated actual output, with a column for each farm."""
-    first_day: Annotated[date, BeforeValidator(_not_a_number)] | None = None
+    forecast_columns: NamedColumns | None = None
+    """For `history`: where a download holds each farm's forecast. Absent: under the farm's id."""
+    actual_columns: NamedColumns | None = None
+    """For `history`: where a download holds each farm's output. Absent: under the farm's id."""
+    first_day: Day | None = None
     """The date of day 1. Absent: the case's `start`, or the first date of its demand or series."""
     history_unit: Literal["mw", "share"] = "mw"
     """For `history`: whether the files hold MW, at the case's own capacities, or shares of capacity."""
     timezone: Timezone | None = None
     """For `history`: the clock that the files follow, such as `Europe/Copenhagen`. Absent: the case's."""
+    encoding: Encoding | None = None
+    """The code page of wind files that are not Unicode, such as `cp1250`."""
 
     def follows(self, case: Case) -> bool:
         """Whether any farm follows the availability that the case gives it."""
@@ -65,6 +72,8 @@ class WindSettings(Settings):
             given = [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]
             if given and source != self.source:
                 raise ValueError(f'{", ".join(given)} would be ignored, unless source = "{source}".')
+        if self.encoding and self.source not in KEYS_OF_SOURCE:
+            raise ValueError('encoding would be ignored, unless source = "scenarios" or "history".')
         if self.source == "history" and not (self.forecast_file and self.actual_file):
             raise ValueError('source = "history" needs both forecast_file and actual_file.')
         if self.reduce_to is not None and self.reduce_to > self.scenarios:

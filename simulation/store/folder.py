@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import datetime
@@ -32,6 +33,11 @@ NAMES_OF_KIND = {
     "reproduce": ("reproduction.csv", "figures"),
 }
 LIBRARIES = ("sparkspread", "highspy", "pyomo", "mesa", "numpy", "scipy", "pandas")
+# A spreadsheet would run such text as a formula, or any reader would respell it as a number or a flag.
+_NOT_READ_AS_TEXT = (
+    r"[=@\t\r+]|-(?![0-9.]+$)|(?i:true|false)$|-?0[0-9][0-9.]*$|-?[0-9]*\.[0-9]*0$|-?[0-9.]+[eE][+-]?[0-9]+$"
+)
+_NEEDS_MARK = re.compile(f"'*(?:{_NOT_READ_AS_TEXT})")
 
 
 class Folder:
@@ -201,7 +207,10 @@ def _clear(path: Path, earlier: dict[str, Any], inputs: StudyInputs) -> None:
 
 
 def write_rows(folder: Folder, name: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write a table one row at a time. A list or a table in a cell is written as JSON."""
+    """Write a table one row at a time. A list or a table in a cell is written as JSON.
+
+    Text that would not stay text gets the leading apostrophe that spreadsheets know, and `read_csv` takes it off.
+    """
     with folder.writing(f"{name}.csv") as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, columns, lineterminator="\n")
         writer.writeheader()
@@ -211,14 +220,21 @@ def write_rows(folder: Folder, name: str, columns: Sequence[str], rows: Iterable
 def read_csv(path: Path) -> pd.DataFrame:
     """One of our own CSV files, with its numbers exact and only its empty cells missing."""
     try:
-        return pd.read_csv(
+        table = pd.read_csv(
             path, keep_default_na=False, na_values=[""], float_precision="round_trip", low_memory=False
         )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: the file is missing or damaged.") from error
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        texts = (cell for cell in table[column].unique() if isinstance(cell, str))
+        if marked := {text: text[1:] for text in texts if text[0] == "'" and _NEEDS_MARK.match(text)}:
+            table[column] = table[column].replace(marked)
+    return table
 
 
 def _cell(value: Any) -> Any:
     if isinstance(value, list | tuple | dict | bool):
         return json.dumps(value, ensure_ascii=False, default=str)
+    if isinstance(value, str) and _NEEDS_MARK.match(value):
+        return f"'{value}"
     return "" if value != value else value

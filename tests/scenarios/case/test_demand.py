@@ -89,3 +89,10 @@ def test_a_run_outside_dated_demand_is_refused(small_case, first_day, days):
 def test_a_look_beyond_the_last_date_sees_that_day_again(small_case):
     demand = load_case(small_case(power_demand=THREE_DAYS)).power_demand
     assert demand.window(4, 4)[1].tolist() == [30] * 4
+
+
+def test_demand_by_gas_day_begins_with_the_first_whole_day(small_case, caplog):
+    days = "time,town\n2024-01-08 06:00,100\n2024-01-09 06:00,200\n"
+    demand = load_case(small_case(gas_demand=days)).gas_demand
+    assert (demand.start, demand.rates[1].tolist()) == (datetime(2024, 1, 9), [150, 200])
+    assert "its first day begins late" in caplog.text

@@ -35,6 +35,20 @@ SCRAPS = [
     ),
     *(b"nan", b"9" * 400, b"1,234", b"[", b"=", b"true", b"period", b"time", b"id", b"North", b"24:00", b"#"),
     *(b"0001-01-01", b"9999-12-31 23:59", b"+99:99", b"Z", b"01/02/2024", b"sep=\n", "²".encode(), b"END"),
+    *(
+        b"%",
+        b"90%",
+        b"(%)",
+        b"[MW]",
+        "€".encode(),
+        b"Total",
+        b"Source:",
+        b"45292.5",
+        b" - ",
+        b"(CET)",
+        b"(UTC+99)",
+    ),
+    *(b"n/e", b"02:00", b"DK2", b"31.12.2999", b"\xb3", b"idna", b"utf-16", b"1e-9%"),
 ]
 HISTORY = "time,W\n" + "".join(f"2024-03-{day} {h}:00,{day}\n" for day in (29, 30, 31) for h in ("00", "12"))
 FILES = {
@@ -83,12 +97,43 @@ def test_damaged_cases(small_case):
     assert refusals(list(folder.iterdir()), read) > ROUNDS / 2
 
 
+DOWNLOADS = {
+    "case.toml": 'periods_per_day = 2\nperiod_hours = 12\ntimezone = "Europe/Copenhagen"\nencoding = "cp1250"\n'
+    '[columns.power_demand]\ntime = "MTU (CET/CEST)"\nfirst_day = 2024-03-31\n'
+    'series.North = { column = "Load [MW]", where = { Area = "DK1" } }\n'
+    'series.South = { column = "Load [MW]", where = { Area = "DK2" }, factor = 2 }\n',
+    "power_demand.csv": "MTU (CET/CEST),Area,Load [MW]\n"
+    + "".join(
+        f"{interval},{area},{load}\n"
+        for area in ("DK1", "DK2")
+        for interval, load in (
+            ("31.03.2024 00:00 - 31.03.2024 02:00", 5),
+            ("31.03.2024 02:00 - 31.03.2024 03:00", ""),
+            ("31.03.2024 03:00 - 31.03.2024 04:00", 6),
+            ("31.03.2024 04:00 - 01.04.2024 01:00", 7),
+        )
+    ),
+    "gas_demand.csv": "Gas days, 2024\n\ntime,town (kcf/h)\n45381.25,1\n45382.25,2\n45383.25,3\nTotal,6\n",
+    "power_demand_steps.csv": "id,bus,Share (%),Value (€/MWh)\na,North,5,€10\nb,South,7%,20\n\nSource: us\n",
+}
+
+
+def test_damaged_downloads_and_units(small_case):
+    folder = small_case(DOWNLOADS)
+
+    def read():
+        assert case_faults(load_case(folder)) == []
+
+    read()
+    assert refusals([folder / name for name in DOWNLOADS], read) > ROUNDS / 2
+
+
 @pytest.mark.parametrize(
     ("content", "keys"),
     [
         (HISTORY, lambda path: {"source": "history", "forecast_file": path, "actual_file": path}),
         (
-            "hour,a,b,c\n" + "".join(f"{h},0.1,0.2,0.3\n" for h in range(24)),
+            "hour,a,b,c,mean\n" + "".join(f"{h},0.1,20%,0.3,0.2\n" for h in range(24)),
             lambda path: {"source": "scenarios", "files": [path]},
         ),
     ],
@@ -111,6 +156,9 @@ def test_damaged_wind(small_case, tmp_path, content, keys):
 def test_damaged_workbooks(tmp_path):
     book = Workbook()
     book.active.append(["id", 1.5])
+    book.active.append(["a", 2])
+    book.active.append(["b"])
+    book.active.merge_cells("B2:B3")
     book.save(tmp_path / "sound.xlsx")
     with zipfile.ZipFile(tmp_path / "sound.xlsx") as archive:
         archive.extractall(tmp_path / "parts")

@@ -27,7 +27,17 @@ def test_spellings_of_numbers(tmp_path, text, expected):
     assert values(tmp_path, text) == expected
 
 
-@pytest.mark.parametrize("text", ["a;b\n1.234;5", "a;b\n1,234;5", 'a,b\n"1,234",5'])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a;b\n1.234;5",
+        "a|b\n1.234|5",
+        'a,b\n1.234,"0,5"',
+        "a;b;id\n1.234;5;1.1",
+        "a;b\n1,234;5",
+        'a,b\n"1,234",5',
+    ],
+)
 def test_a_number_with_two_readings_is_refused(tmp_path, text):
     with pytest.raises(InputError, match=r"row 2, column a: .* could mean 1\.234 or 1234"):
         values(tmp_path, text)
@@ -82,3 +92,19 @@ def test_xml_entities_are_refused(workbook):
         archive.writestr("xl/extra.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>')
     with pytest.raises(InputError, match="declares XML entities"):
         read_table(workbook)
+
+
+def test_a_merged_number_counts_in_each_cell_and_a_merged_title_once(tmp_path):
+    book = Workbook()
+    for row in (["Limits"], ["id", "a", "b"], ["x", 5], ["y"]):
+        book.active.append(row)
+    book.active.merge_cells("A1:C1")
+    book.active.merge_cells("B3:C4")
+    book.save(tmp_path / "book.xlsx")
+    assert read_table(tmp_path / "book.xlsx", ["id"]).numbers([1, 2]).tolist() == [[5, 5], [5, 5]]
+
+
+@pytest.mark.parametrize("name", ["Køge", "Besançon", "Ærø", "Nm³/h", "Cost (£/MWh)", "Straße"])
+def test_western_words_need_no_stated_code_page(tmp_path, name):
+    (tmp_path / "table.csv").write_bytes(f"id\n{name}\n".encode("cp1252"))
+    assert read_table(tmp_path / "table.csv").records[0].cells == [name]

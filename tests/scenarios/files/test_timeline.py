@@ -93,3 +93,50 @@ def test_an_hour_that_comes_twice_needs_rows_in_order(timeline):
     local = pd.date_range("2024-10-27", periods=25, freq="h", tz=ZONE).strftime("%Y-%m-%d %H:%M")
     with pytest.raises(InputError, match="comes twice"):
         timeline([local[1], local[0], *local[2:]], ZONE)
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("time", ["45325", "45325,04167", "45325,08333"]),
+        ("date;hour", ["45325;1", "45325;2"]),
+        ("start;end", ["2024-02-03 00:00;2024-02-03 01:00"]),
+        ("time", ["2024-02-03T00:00/2024-02-03T01:00"]),
+        ("date;time", ["2024-02-03;00:00 - 01:00", "2024-02-03;01:00 - 24:00"]),
+    ],
+)
+def test_serial_dates_and_intervals(timeline, header, times):
+    found = timeline(times, header=header)
+    assert (found.start, found.step) == (datetime(2024, 2, 3), HOUR)
+
+
+@pytest.mark.parametrize(
+    ("header", "hour"),
+    [("Time (UTC)", 14), ("time (UTC+1)", 13), ("Time (CET)", 12), ("Time (EET/EEST)", 11)],
+)
+def test_a_header_may_name_its_clock(timeline, header, hour):
+    found = timeline(["2024-07-01 12:00", "2024-07-01 13:00"], ZONE, header)
+    assert found.start.isoformat() == f"2024-07-01T{hour}:00:00+02:00"
+
+
+def test_gas_days_run_on_through_a_change_of_the_clock(timeline):
+    days = pd.date_range("2024-03-29 06:00", periods=5, tz=ZONE)
+    for spelt in (days.tz_localize(None), days.tz_convert("UTC")):
+        found = timeline(spelt, ZONE)
+        assert (found.start.isoformat(), found.step) == ("2024-03-29T06:00:00+01:00", 24 * HOUR)
+
+
+@pytest.mark.parametrize(
+    ("times", "cause"),
+    [
+        (["2024-01-01 01:00 - 2024-01-01 00:00"], "must end after it starts"),
+        (["2024-01-01 00:00 - 01:00", "2024-01-01 02:00 - 03:00"], "no row for 2024-01-01 01:00"),
+        (["2024-01-01 00:00 - 02:00", "2024-01-01 01:00 - 02:00"], "01:00 is also in row 2"),
+        (["2024-01-01 00:00 - 01:00", "2024-01-01 01:00 - 01:45"], "no multiple of the shortest"),
+        (["2024-01-01 00:00 - 01:00", "2024-01-01 01:00"], "an end to every time"),
+        (["2024-01-01 00:00 - 00:01", "2024-01-01 00:01 - 2030-01-01 00:00"], "limit of 1,000,000 steps"),
+    ],
+)
+def test_a_fault_of_intervals_is_named(timeline, times, cause):
+    with pytest.raises(InputError, match=cause):
+        timeline(times)
