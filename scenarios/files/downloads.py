@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean, fold
 from scenarios.files.numbers import StoredNumber, StoredPercentage, looks_numeric
-from scenarios.files.tables import MOST_CELL_FAULTS, Record, Table
+from scenarios.files.tables import Record, Table
 from scenarios.files.timeline import DAY, HOUR, TIME_COLUMNS, is_dated, on_clock, read_times, spell
 from scenarios.limits import MAX_TABLE_CELLS
 from scenarios.settings import Settings, Timezone
@@ -111,7 +111,8 @@ class NamedColumns(Settings):
         return Table(table.place, header, records, ",", origins)
 
     def _rows(self, table: Table, where: dict[str, str], columns: list[int], zone: str | None) -> _Rows:
-        records = table.records
+        if not (records := table.records):
+            raise InputError(f"{table.place}: the table has no rows.")
         for title, text in where.items():
             i = _position(table, title)
             present = sorted({cells[i] for _, cells in records})
@@ -207,19 +208,16 @@ def _row_at(table: Table, rows: _Rows, moment: datetime, name: str) -> Record:
 
 def _values(table: Table, records: list[Record], column: int, factor: float | None) -> list[str]:
     """The cells as sure numbers, since only the whole file tells what its points and commas mean."""
-    values, faults = [], []
-    for row, cells in records:
-        cell = cells[column]
-        try:
-            kind = StoredPercentage if isinstance(cell, StoredPercentage) else StoredNumber
-            is_missing = cell.lower() in NO_VALUE
-            values.append("" if is_missing else kind(table.number(cell) * (1 if factor is None else factor)))
-        except ValueError as error:
-            faults.append(table.fault(row, column, str(error)))
-        if len(faults) > MOST_CELL_FAULTS:
-            break
-    table.refuse(faults)
-    return values
+    position_of = {record.row: i for i, record in enumerate(table.records)}
+    present = [record for record in records if record.cells[column].lower() not in NO_VALUE]
+    numbers = table.numbers([column], [position_of[record.row] for record in present])[:, 0]
+    values = {
+        row: (StoredPercentage if isinstance(cells[column], StoredPercentage) else StoredNumber)(number)
+        for (row, cells), number in zip(
+            present, (numbers * (1 if factor is None else factor)).tolist(), strict=True
+        )
+    }
+    return [values.get(record.row, "") for record in records]
 
 
 def _unit(title: str, is_hourly: bool) -> str:

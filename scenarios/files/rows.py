@@ -173,7 +173,7 @@ def _short_rows(place: str, header: list[str], records: list[Record]) -> dict[in
     is_odd_one = len(short) == 1 < len(records) and len(short[0].cells) == len(header) - 1
     if is_odd_one or any(not cells[-1] for _, cells in records if len(cells) >= needed):
         return {
-            row: f"the row has {len(cells)} cells, and the header has {len(header)}. "
+            row: f"the row has {len(cells)} of the header's {len(header)} cells. "
             "Which is missing? Keep the delimiter of each empty cell."
             for row, cells in short
         }

@@ -118,7 +118,9 @@ class Sheet:
         if not self.records:
             return Table(self.place, [], [], self.delimiter)
         counts = _known_counts(self.records, known)
-        start = counts.index(max(counts)) if any(counts) else self.first_full_row()
+        # A title such as `Start, 1 May` holds a known name too, but is narrower.
+        best = max(range(len(counts)), key=lambda i: (counts[i], filled(self.records[i].cells)))
+        start = best if any(counts) else self.first_full_row()
         header = self.records[start]
         for (row, cells), below in zip(self.records[:start], self.records[1:], strict=False):
             if not is_title(cells, filled(header.cells), stands_apart=below.row > row + 1):

@@ -25,6 +25,10 @@ def test_a_title_above_any_table(firsts, title, table, ids):
     assert firsts(title + table) == list(ids)
 
 
+def test_a_title_with_a_columns_name_is_not_the_header(firsts):
+    assert firsts("Period,May\nperiod,1,2\n1,5,6\n") == ["1"]
+
+
 @pytest.mark.parametrize(
     ("text", "ids", "row"),
     [
@@ -78,8 +82,8 @@ def test_a_doubtful_row_is_kept_and_told_of(firsts, caplog, text, ids):
 @pytest.mark.parametrize(
     ("text", "fault"),
     [
-        (PLANTS + "c,N,20\n", "row 4: the row has 3 cells, and the header has 4"),
-        ("id,bus,mw,cost\na,N,100,\nb,5\n", "row 3: the row has 2 cells"),
+        (PLANTS + "c,N,20\n", "row 4: the row has 3 of the header's 4 cells"),
+        ("id,bus,mw,cost\na,N,100,\nb,5\n", "row 3: the row has 2 of the"),
         ("id,bus,mw,cost\na,N,100,\nb,N,50,5,\n", "row 3: the row has more cells"),
         ("id,mw\n1,5\n#2,6\n", "row 3: the row begins with #"),
         ("Horns Rev,N,50\nid,bus,mw\na,N,5\n", "row 1: this row stands above the header"),
