@@ -60,8 +60,8 @@ def read_demand(
         timeline = read_timeline(table, settings.timezone)
         order, time_columns = timeline.order, timeline.columns
     else:
-        timeline, time_columns = None, [_period_column(table)]
-        order = _period_order(table, time_columns[0], settings.periods_per_day, faults)
+        timeline, time_columns = None, [period_column(table)]
+        order = period_order(table, time_columns[0], settings.periods_per_day, faults)
     columns = [
         i for i in range(len(table.header)) if i not in time_columns and _holds_demand(table, i, nodes)
     ]
@@ -93,7 +93,7 @@ def _holds_demand(table: Table, column: int, nodes: list[str]) -> bool:
     return fold(name) not in NOTE_COLUMNS or name in nodes
 
 
-def _period_column(table: Table) -> int:
+def period_column(table: Table) -> int:
     names = [fold(name) for name in table.header]
     if "period" not in names:
         raise InputError(
@@ -103,7 +103,7 @@ def _period_column(table: Table) -> int:
     return names.index("period")
 
 
-def _period_order(table: Table, column: int, periods_per_day: int, faults: list[str]) -> list[int]:
+def period_order(table: Table, column: int, periods_per_day: int, faults: list[str]) -> list[int]:
     periods = table.numbers([column])[:, 0]
     order = np.argsort(periods, kind="stable")
     # Counting from 0, as programs do, cannot be taken for anything else.

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from scenarios.case.case import CaseSettings, Floats, Series
-from scenarios.case.demand import _period_column, _period_order
+from scenarios.case.demand import period_column, period_order
 from scenarios.case.faults import MOST_HINTS
 from scenarios.case.row import Column, Row
 from scenarios.case.series import is_daily, out_of_range
@@ -35,12 +35,17 @@ def read_series(
     times: list[datetime] = []
     is_price = bool(column.varies and column.varies.is_price)
     if not is_dated(table):
-        time_columns = [_period_column(table)]
-        order = _period_order(table, time_columns[0], settings.periods_per_day, faults)
+        time_columns = [period_column(table)]
+        order = period_order(table, time_columns[0], settings.periods_per_day, faults)
     elif days := _days(table, settings.timezone, may_skip=is_price):
         time_columns, order, times = days
     else:
         timeline = read_timeline(table, settings.timezone)
+        if timeline.may_be_ends:
+            raise InputError(
+                f"{table.place}: it begins at {spell(timeline.start)}, as if each time ended its interval. "
+                "Each time must be the start of its interval."
+            )
         time_columns, order = timeline.columns, timeline.order
         times = [timeline.start + k * timeline.step for k in range(len(order))]
     named = _id_columns(table, time_columns, ids, row_class.noun(), faults)
@@ -48,7 +53,7 @@ def read_series(
         raise InputError(*faults)
     places = list(named.values())
     quoted = is_price and is_daily(times)
-    values = _last_quoted(table, places, order) if quoted else table.numbers(places)[order].T
+    values = _last_quoted(table, places, order) if quoted else table.numbers(places, order).T
     for row, step, cause in out_of_range(values, row_class, column):
         raise InputError(table.fault(table.records[order[step]].row, places[row], cause))
     return Series(tuple(named), values, tuple(times))

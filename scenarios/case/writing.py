@@ -29,7 +29,10 @@ def write_case(case: Case, folder: str | Path) -> None:
     for name, rows in tables.items():
         path = folder / f"{name}.csv"
         if rows:
-            _write_rows(path, rows)
+            # A series has millions of plain numbers, which the csv module spells faster by itself.
+            _write_rows(
+                path, rows if name in case.series else ([_text(value) for value in row] for row in rows)
+            )
         else:
             path.unlink(missing_ok=True)
 
@@ -63,9 +66,9 @@ def _series_rows(series: Series) -> list[list[object]]:
     return [["time" if series.times else "period", *series.ids], *rows]
 
 
-def _write_rows(path: Path, rows: Iterable[list[object]]) -> None:
+def _write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([_text(value) for value in row] for row in rows)
+        csv.writer(file, lineterminator="\n").writerows(rows)
 
 
 def _text(value: object) -> str:

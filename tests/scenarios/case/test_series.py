@@ -53,6 +53,10 @@ def test_all_that_is_new_is_written_and_read_back(small_case, tmp_path):
         ({COST: "period,coal,COAL\n1,1,1\n2,9,9\n"}, "the column appears twice"),
         ({COST: "period,coal\n1,1\n2,\n"}, "row 3, column coal: a number is needed"),
         ({COST: "date,coal\n2024-01-01,\n2024-01-02,3\n"}, "row 2, column coal: a number is needed"),
+        (
+            {COST: "time,coal\n" + "".join(f"2024-01-0{1 + h // 24} {h % 24}:00,1\n" for h in range(1, 25))},
+            "ended its interval",
+        ),
         ({COST: "period,coal\n1,1\n"}, "not a whole number of days"),
         ({SHARE: "date,coal\n2024-01-01,1\n2024-01-02,1\n2024-01-04,1\n"}, "Only a price may skip days"),
         ({"plants-fuel_per_mwh.csv": "period,ccgt\n1,7\n2,8\n"}, "the series that plants can have are"),
