@@ -16,11 +16,10 @@ from scenarios.files.tables import NOTE_COLUMNS, Table
 from scenarios.files.timeline import (
     DAY,
     HOUR,
-    STAMP_COLUMNS,
-    TimeReader,
     is_dated,
     on_clock,
     read_timeline,
+    read_times,
     spell,
 )
 
@@ -62,27 +61,19 @@ def read_series(
 def _days(
     table: Table, zone: str | None, *, may_skip: bool
 ) -> tuple[list[int], list[int], list[datetime]] | None:
-    """The column, the order and the times of rows that are days or months apart. None for any other table."""
-    stamped = [i for i, name in enumerate(table.header) if fold(name) in STAMP_COLUMNS or not (i or name)]
-    if len(stamped) != 1 or not table.records:
-        return None
-    cells = [record.cells[stamped[0]] for record in table.records]
-    try:
-        times = [on_clock(time, zone) for time in map(TimeReader(cells), cells)]
-        order = sorted(range(len(times)), key=times.__getitem__)
-    except (ValueError, TypeError):
-        # The reader of even times names the row and the cause.
-        return None
-    times = [times[i] for i in order]
-    if not is_daily(times):
+    """The columns, the order and the times of rows that are days or months apart. None for any other table."""
+    read = read_times(table, zone)
+    earliest_first = sorted(zip(read.starts, read.positions, strict=True))
+    times, order = [on_clock(start, zone) for start, _ in earliest_first], [row for _, row in earliest_first]
+    if read.step or not is_daily(times):
         return None
     steps = [later - earlier for earlier, later in pairwise(times)]
     least = min(steps, default=DAY)
     longest = MONTHS[1] if MONTHS[0] <= least <= MONTHS[1] else least + 2 * HOUR
     for k in (k for k, step in enumerate(steps) if step > longest and not may_skip):
         cause = f"there is no row between {spell(times[k])} and {spell(times[k + 1])}. Only a price may skip days."
-        raise InputError(table.fault(table.records[order[k + 1]].row, stamped[0], cause))
-    return stamped, order, times
+        raise InputError(table.fault(table.records[order[k + 1]].row, read.columns[0], cause))
+    return read.columns, order, times
 
 
 def _id_columns(
