@@ -12,7 +12,7 @@ from agents.participants.participant import Participant
 from markets.outcomes import Schedule
 from markets.settlement import GOODS, Account, Entry, consumers_of, ledger_of
 from scenarios.case.case import Floats
-from scenarios.errors import blaming
+from scenarios.errors import InputError, blaming
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +56,21 @@ def _true_costs(
     """Each account, with the cost of its schedule, and that of moving from it in each realisation."""
     schedule = day.schedule
     for agent in participants:
-        with blaming(f'The {agent.kind} "{agent.name}"', agent.cost):
-            costs = [
-                agent.cost(day, schedule.of(agent.good), e.final.of(agent.good)) for e in day.realisations
-            ]
-        yield Account(agent.kind, agent.name), costs[0][0], np.array([moved for _, moved in costs])
+        with blaming(who := f'The {agent.kind} "{agent.name}"', agent.cost):
+            finals = (each.final.of(agent.good) for each in day.realisations)
+            costs = np.array(
+                [agent.cost(day, schedule.of(agent.good), final) for final in finals], dtype=float
+            )
+        if costs.shape != (len(day.realisations), 2) or not np.isfinite(costs).all():
+            raise InputError(f"{who} must give two finite costs: of its schedule, and of moving from it.")
+        yield Account(agent.kind, agent.name), float(costs[0, 0]), costs[:, 1]
     for good in GOODS:
         if schedule.of(good).nodes:
             first = _shedding_cost(day, schedule, good)
-            finals = np.array(
+            ends = np.array(
                 [_shedding_cost(day, realisation.final, good) for realisation in day.realisations]
             )
-            yield consumers_of(good), first, finals - first
+            yield consumers_of(good), first, ends - first
 
 
 def _shedding_cost(day: Day, stage: Schedule, good: str) -> float:

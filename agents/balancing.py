@@ -35,14 +35,18 @@ def realisations_of(
     return tuple(day.house.each(realisation, arrivals))
 
 
-def _balance(day: TradingDay, schedule: Schedule, power_book: PowerBook, gas_book: GasBook) -> Schedule:
+def _balance(
+    day: TradingDay, schedule: Schedule, power_book: PowerBook, gas_book: GasBook, refused: Floats
+) -> Schedule:
     if schedule.coupled:
         power, gas = day.house.balance(power_book, gas_book, schedules=tuple(schedule))
     else:
         (power,) = day.house.balance(power_book, schedules=(schedule.power,))
-        (gas,) = day.house.balance(
-            day.gas.nominated(gas_book, day.nominations(power)), schedules=(schedule.gas,)
+        more = iter(refused)
+        asked = (
+            replace(n, refused=next(more)) if type(n) is Nomination else n for n in day.nominations(power)
         )
+        (gas,) = day.house.balance(day.gas.nominated(gas_book, asked), schedules=(schedule.gas,))
     return Schedule(power=power, gas=gas)
 
 
@@ -70,7 +74,7 @@ def _fuel_loop(
     while True:
         if np.isfinite(caps).any():
             power_book = day.electricity.cap_fuel(power_book, caps, schedule.power)
-        stage = _balance(day, schedule, power_book, gas_book)
+        stage = _balance(day, schedule, power_book, gas_book, refused)
         rounds += 1
         asked = stage.gas["fuel.nominated"]
         unserved = _beyond_tolerance(stage.gas["fuel.unserved"], asked)
@@ -78,11 +82,12 @@ def _fuel_loop(
         settled = not unserved.any()
         if sent is not None:
             unserved = _newest_refused_first(unserved, _beyond_tolerance(asked - sent, asked), stage)
-        refused += unserved
+        refused = refused + unserved
         if settled or rounds == day.rules.gas.fuel_rounds:
             return Realisation(conditions.probability, stage, refused, rounds, settled), caps
         sent = np.maximum(asked - unserved, 0.0)
-        caps = np.minimum(caps, np.where(unserved > 0, sent, np.inf))
+        allowed = sent * (day.rules.gas.fuel_cap == "available")
+        caps = np.minimum(caps, np.where(unserved > 0, allowed, np.inf))
 
 
 def _newest_refused_first(unserved: Floats, more: Floats, stage: Schedule) -> Floats:
@@ -97,7 +102,7 @@ def _newest_refused_first(unserved: Floats, more: Floats, stage: Schedule) -> Fl
     if not displaced.any():
         return unserved
     assert book.unserved_fuel_penalty is not None
-    prices = np.array([stage.gas.price_at(nomination.node) for nomination in book.of(Nomination)])
+    prices = stage.gas.penalised_prices[[book.nodes.index(n.node) for n in book.of(Nomination)]]
     granted = np.maximum(more - unserved, 0.0) * (prices >= AT_PENALTY * book.unserved_fuel_penalty)
     moved = np.minimum(displaced.sum(axis=0), granted.sum(axis=0))
     return unserved + _shared_out(moved, granted) - _shared_out(moved, displaced)

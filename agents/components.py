@@ -21,7 +21,7 @@ from markets.settlement import GOODS
 from scenarios.case.case import ROW_CLASSES, Case
 from scenarios.case.loading import TABLES
 from scenarios.case.row import Row, columns
-from scenarios.errors import OWN_PACKAGES, InputError
+from scenarios.errors import InputError, is_built_in
 from scenarios.files.names import did_you_mean
 
 PARTICIPANTS: tuple[type[Participant[Any]], ...] = (
@@ -62,7 +62,7 @@ def components_of(extensions: Sequence[str]) -> Components:
     found: dict[type[Any], None] = {}
     for name in extensions:
         members = filter(inspect.isclass, vars(users_own(name, "extensions")).values())
-        own = [c for c in members if issubclass(c, Row | Block | Participant) and not _is_built_in(c)]
+        own = [c for c in members if issubclass(c, Row | Block | Participant) and not is_built_in(c)]
         if not own:
             raise InputError(f'extensions: "{name}" declares no table, block, constraint or participant.')
         found |= dict.fromkeys(own)
@@ -84,10 +84,6 @@ def components_of(extensions: Sequence[str]) -> Components:
     return components
 
 
-def _is_built_in(member: type) -> bool:
-    return member.__module__.partition(".")[0] in OWN_PACKAGES
-
-
 def _faults(components: Components) -> Iterator[str]:
     blocks, participants = components.blocks, components.participants[len(PARTICIPANTS) :]
     added = [row.table for row in components.added_tables]
@@ -96,7 +92,7 @@ def _faults(components: Components) -> Iterator[str]:
         "table": [*filter(str.isidentifier, TABLES), *added],
         "kind of outage": ["cold", *components.outage_kinds],
         "kind of participant": [*built_in_kinds, *(participant.kind for participant in participants)],
-        "block": [block.name for block in blocks],
+        "block": ["balance", "periods", *(block.name for block in blocks)],
         "block that takes the bid": [block.takes.__name__ for block in blocks if block.takes],
     }.items():
         for name, count in Counter(names).items():
@@ -115,5 +111,9 @@ def _faults(components: Components) -> Iterator[str]:
     for participant in participants:
         if missing := getattr(participant, "__abstractmethods__", ()):
             yield f"{participant.__name__} needs the method {min(missing)}."
+        if not is_built_in(participant.close_day) and any(
+            map(is_built_in, (participant.state, participant.restore))
+        ):
+            yield f"{participant.__name__} has a close_day of its own, so it needs state and restore, for --resume."
         if not re.fullmatch(r"#[0-9a-fA-F]{6}", participant.colour):
             yield f'the colour of {participant.__name__} must be written as in "#44AA99".'

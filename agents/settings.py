@@ -31,6 +31,10 @@ class PowerSettings(Settings):
     """Whether plants are switched on and off, with least outputs, start costs and least up and down times."""
     co2_price: NonNegativeFloat = 0.0
     """The cost of each tonne of CO₂."""
+    ties: Literal["pro-rata", "gfpps-first", "gfpps-last", "id"] = "pro-rata"
+    """How equal offers of plants are taken: `pro-rata`, `gfpps-first`, `gfpps-last`, or in the order of their `id`."""
+    inventory_price_per_mwh: float | None = None
+    """What stored energy counts for in `inventory_cost`. Absent: the cost of the plant that meets the mean demand."""
 
 
 class GasSettings(Settings):
@@ -50,6 +54,13 @@ class GasSettings(Settings):
     """Widens every node's pressure limits by this much, each way."""
     ties: Literal["early", "late"] = "late"
     """Among schedules of equal cost, whether gas enters the pipes as early or as late as it can."""
+    curtailment: Literal["pro-rata", "least-efficient"] = "pro-rata"
+    """Whose fuel is cut when gas is short: `pro-rata` to the nominations, or the `least-efficient` first."""
+    fuel_cap: Literal["available", "zero"] = "available"
+    """What a GFPP that is short may still burn in that period: what is `available`, or `zero`."""
+    inventory_price: float | None = None
+    """What linepack and stored gas count for in `inventory_cost`. Absent: the cost of the offer that meets the mean
+    demand."""
     fuel_rounds: PositiveInt = 30
     """The most rounds of the fuel loop, and of the search for reserve that gas can back."""
 
@@ -72,6 +83,12 @@ class CoordinationSettings(Settings):
     """Total linepack closes at its target, at or above it, or wherever its value makes it worth holding."""
     closing_linepack_value: NonNegativeFloat | None = None
     """For the rule `value`: what each unit left in the pipes is worth."""
+    closing_linepack: tuple[NonNegativeFloat, ...] = ()
+    """The target for total linepack on each day. The last holds from then on. Absent: the case's."""
+    closing_targets: Literal["soft", "hard"] = "soft"
+    """`soft`: demand and fuel come before the closing targets of linepack and storage. `hard`: they come after."""
+    storage_regulation: Literal["withdrawal", "net"] = "withdrawal"
+    """What balancing prices of a gas store. `net` is the paper's, and refunds a store for filling."""
     look_ahead_hours: Annotated[float, Field(ge=0, le=168)] = 0.0
     """The markets also clear this much of the next day, on forecasts. Closing targets move to its end."""
     price_rounds: Annotated[NonNegativeInt, Field(le=100)] = 0
@@ -111,6 +128,8 @@ class CoordinationSettings(Settings):
     def _value_suits_the_rule(self) -> Self:
         if (self.closing_rule == "value") != (self.closing_linepack_value is not None):
             raise ValueError('closing_rule = "value" and closing_linepack_value go together.')
+        if self.closing_rule == "value" and self.closing_linepack:
+            raise ValueError('closing_rule = "value" has no target, so closing_linepack would be ignored.')
         if self.closing_rule == "value" and self.linepack_held_back:
             raise ValueError(
                 'closing_rule = "value" has no target, so no linepack can be held back above it.'

@@ -51,7 +51,10 @@ class TradingDay:
         outlook, scenarios = self.outlook, self._scenarios(two_stage)
         power_book = self.electricity.collect_bids(outlook, {}, self.backed_mw, two_stage=bool(scenarios))
         book = self.gas.collect_bids(
-            outlook, self.electricity.nominations(None, outlook.periods), coupled=True
+            outlook,
+            self.electricity.nominations(None, outlook.periods),
+            coupled=True,
+            subsidy=self.electricity.subsidy(power_book.bids),
         )
         planned = [
             Scenario(
@@ -87,7 +90,8 @@ class TradingDay:
             return self.house.day_ahead(book)[0]
         assert book.unserved_fuel_penalty is not None
         # Fuel may go unserved at both stages. With the whole penalty at each, it would come before homes.
-        book = replace(book, unserved_fuel_penalty=book.unserved_fuel_penalty / 2)
+        half = book.unserved_fuel_penalty / 2
+        book = replace(book, unserved_fuel_penalty=half, balancing_fuel_penalty=half)
         planned = []
         for k, each in enumerate(scenarios):
             later = (replace(nomination, quantity=nomination.anticipated[k]) for nomination in nominations)

@@ -41,6 +41,11 @@ class Bid:
         """The most that it asks for a unit. Penalties lie above it."""
         return 0.0
 
+    @property
+    def lowest_price(self) -> float:
+        """The least that it asks or refunds for a unit. Penalties outweigh it where it is negative."""
+        return 0.0
+
     def steps(self) -> tuple[Floats, ...]:
         """Its price, quantity, up price and down price, each steps × periods, for the table `bids`. Or nothing."""
         return ()
@@ -64,6 +69,15 @@ class PricedBid(Bid):
     @property
     def highest_price(self) -> float:
         return float(self.up_price.max())
+
+    @property
+    def lowest_price(self) -> float:
+        return float(self.down_price.min())
+
+    @classmethod
+    def at(cls, price: ArrayLike, **fields: Any) -> Self:
+        """A bid at a price of steps × periods, with regulation prices to match."""
+        return cls(**priced(np.atleast_2d(price).astype(float)), **fields)
 
     def repriced(self, price: ArrayLike) -> Self:
         """At another price, with regulation prices to match: one number, one for each period, or steps × periods."""
@@ -157,7 +171,12 @@ class PlantOffer(Offer):
     """The most that it can make where an outage or a fuel cap holds it back, and elsewhere infinite."""
     fuel: FuelUse | None = None
     backup: PricedBid | None = None
-    """Of a dual-fuel GFPP: what it asks on top, for each MWh that it makes without gas."""
+    """Of a dual-fuel GFPP: what it asks on top, for each MWh that it makes without gas.
+
+    In balancing, each fuel is regulated at its own price. `on_gas` then has those of its gas, and the offer's own
+    regulation prices leave out both.
+    """
+    on_gas: PricedBid | None = None
     ramps: RampLimits | None = None
     commitment: CommitmentTerms | None = None
 
@@ -217,6 +236,12 @@ class Nomination(Bid):
     """From a two-stage power market: the quantity in each scenario."""
     at_risk: Floats | None = None
     """The most of it that may go unserved. None: all."""
+    per_mwh: float = 1.0
+    """What the plant burns for a MWh."""
+    worth: Floats | float = 0.0
+    """What one more unit of gas is worth to it, at the power price. That sets the gas price where it is curtailed."""
+    refused: Floats | float = 0.0
+    """What earlier rounds of the fuel loop have capped it by."""
 
     @property
     def largest_supply(self) -> float:

@@ -36,6 +36,14 @@ class Past:
 
 
 @dataclass(frozen=True, eq=False)
+class Standing:
+    """The day's first periods as yesterday's market scheduled and priced them."""
+
+    prices: Floats
+    positions: Mapping[tuple[str, str, str], Floats]
+
+
+@dataclass(frozen=True, eq=False)
 class ReserveNeeds:
     """What the day-ahead market must buy, in each period."""
 
@@ -52,6 +60,7 @@ class Book:
     """All that one operator brings to a clearing: its network, its demand and its participants' bids."""
 
     good: ClassVar[str]
+    periods_per_day: int
     period_hours: float
     nodes: tuple[str, ...]
     tables: Mapping[str, tuple[Any, ...]]
@@ -63,7 +72,16 @@ class Book:
     """Nodes × periods."""
     shed_cost: float
     miss_penalty: float
-    """For each unit by which a closing level is missed. It is no part of the system's cost."""
+    """For each unit that a last resort takes, after shedding. No penalty is part of the system's cost."""
+    short_penalty: float
+    """For each unit by which a store closes below its target."""
+    regulates_net_storage: bool = False
+    """Whether balancing prices a store's withdrawal less its injection, and not its withdrawal alone."""
+    one_way_storage: bool = False
+    """Whether binaries keep a store from filling and emptying at once."""
+    shed_day_ahead: Floats | None = None
+    """In balancing: demand that the schedule shed, which is served after all if it can be. None if there is none."""
+    standing: Standing | None = None
     past: Past | None = None
     may_dump: bool = False
     """Whether balancing may, as a last resort, dump what can go nowhere."""
@@ -82,6 +100,7 @@ class PowerBook(Book):
 
     good: ClassVar[str] = "power"
     base_mva: float
+    ties: Literal["pro-rata", "gfpps-first", "gfpps-last", "id"]
     fuel_caps: tuple[tuple[range, float], ...] = ()
     """Spans of periods, each with the most gas that all GFPPs together may be scheduled to burn in it."""
     fuel_surcharge: Floats | None = None
@@ -100,6 +119,8 @@ class ClosingRule:
     target: float
     short_cost: float
     over_cost: float
+    is_value: bool = False
+    """Whether the costs are what gas is worth, and not penalties."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,6 +131,9 @@ class GasBook(Book):
     flow: Literal["outer", "exact"]
     planes: int
     ties: Literal["early", "late"]
+    curtailment: Literal["pro-rata", "least-efficient"]
+    balancing_fuel_penalty: float
+    """What `unserved_fuel_penalty` becomes in balancing."""
     unserved_fuel_penalty: float | None
     """For each unit of nominated fuel that is not delivered. None: all must be."""
     opening_linepack: Floats

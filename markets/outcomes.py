@@ -23,6 +23,8 @@ class Clearing:
     bound: float
     gap: float
     timed_out: bool
+    tied: bool
+    """Whether the tie rule failed, which leaves an arbitrary one among the optima."""
     lp: Callable[[], str]
     """Gives its problem, as the text of an `.lp` file."""
 
@@ -35,6 +37,8 @@ class Outcome:
     model: CompiledModel
     values: Floats
     marginals: Floats
+    penalised_marginals: Floats
+    """Those of the schedule's own solve, before any pricing run."""
     offered_cost: float
     clearing: Clearing
     anticipated: tuple["Outcome", ...] = ()
@@ -51,7 +55,12 @@ class Outcome:
     @cached_property
     def prices(self) -> Floats:
         """Nodes × periods, for each MWh or unit of gas."""
-        return self.marginals[self.model.columns[DEMAND]] / self.model.structure.period_hours + 0.0
+        return _sealed(self.marginals[self.model.columns[DEMAND]] / self.book.period_hours + 0.0)
+
+    @property
+    def penalised_prices(self) -> Floats:
+        """They show where a last resort is at the margin, and are never paid."""
+        return self.penalised_marginals[self.model.columns[DEMAND]] / self.book.period_hours
 
     @property
     def reserve_prices(self) -> Floats:
@@ -62,7 +71,7 @@ class Outcome:
     def positions(self) -> dict[Position, Floats]:
         """The rate that each party puts into each node. They sum to zero at every node."""
         rates = (self.model.position_matrix @ self.values).reshape(-1, self.model.structure.periods)
-        return dict(zip(self.model.positions, rates, strict=True))
+        return dict(zip(self.model.positions, _sealed(rates), strict=True))
 
     def price_at(self, node: str) -> Floats:
         prices: Floats = self.prices[self.nodes.index(node)]
@@ -79,7 +88,7 @@ class Outcome:
 
     def by_id(self, name: str) -> dict[Any, Floats]:
         if name not in self._by_id:
-            self._by_id[name] = dict(zip(self.model.labels[name], self[name], strict=True))
+            self._by_id[name] = dict(zip(self.model.labels[name], _sealed(self[name]), strict=True))
         return self._by_id[name]
 
     @cached_property
@@ -130,3 +139,9 @@ class Schedule:
 
     def of(self, good: str) -> Outcome:
         return self.power if good == "power" else self.gas
+
+
+def _sealed(values: Floats) -> Floats:
+    """Settlement reads the same array later, so a design must not change it in place."""
+    values.flags.writeable = False
+    return values

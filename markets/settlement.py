@@ -70,6 +70,12 @@ def _payments(outcome: Outcome, schedule: Outcome | None, periods: int) -> dict[
         change = rates - schedule.positions.get(position, 0.0) if schedule else rates
         account = _account(outcome.good, position.kind, position.agent)
         received[account] += float(values[row[position.node]] @ change[:periods])
+    if schedule is None and (standing := outcome.book.standing):
+        # What was scheduled yesterday keeps yesterday's price, and only the change from it has today's.
+        early = standing.prices.shape[1]
+        differences = (standing.prices - outcome.prices[:, :early]) * outcome.book.period_hours
+        for (kind, agent, node), rates in standing.positions.items():
+            received[_account(outcome.good, kind, agent)] += float(differences[row[node]] @ rates)
     return received
 
 
@@ -124,9 +130,10 @@ def _offered_costs(book: PowerBook, outcome: Outcome, schedule: Outcome | None) 
             continue
         steps = slice(first_steps[row], first_steps[row + 1])
         per_hour = _energy(offer, outcome, "plants", "accepted", steps)
-        if offer.backup:
-            own = outcome.model.labels["backup.output"].index(offer.agent)
-            per_hour += _energy(offer.backup, outcome, "backup", "output", slice(own, own + 1))
+        for fuel, block in ((offer.backup, "backup"), (offer.on_gas, "on_gas")):
+            if fuel:
+                own = outcome.model.labels["backup.output"].index(offer.agent)
+                per_hour += _energy(fuel, outcome, block, "output", slice(own, own + 1))
         if "reserves.up" in outcome:
             per_hour += offer.reserve_up_price * outcome["reserves.up"][row]
             per_hour += offer.reserve_down_price * outcome["reserves.down"][row]

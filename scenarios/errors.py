@@ -20,6 +20,10 @@ class InputError(Exception):
         return "\n".join(self.faults)
 
 
+def is_built_in(code: object) -> bool:
+    return str(getattr(code, "__module__", "")).partition(".")[0] in OWN_PACKAGES
+
+
 @contextmanager
 def blaming(
     who: str, code: Callable[..., object], *, always: bool = False, passing: tuple[type[Exception], ...] = ()
@@ -32,10 +36,11 @@ def blaming(
         lines = [
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
         ]
-        own = str(getattr(code, "__module__", "")).partition(".")[0] in OWN_PACKAGES
-        if not always and (own or isinstance(error, (InputError, *passing))):
+        if not always and (is_built_in(code) or isinstance(error, (InputError, *passing))):
             raise
         where = f" ({Path(file).name}, line {lines[-1]})" if lines else ""
         if isinstance(error, FrozenInstanceError) or "read-only" in str(error):
-            where += " An offer cannot be changed in place. Use repriced, marked_up or dataclasses.replace."
+            where += (
+                " Offers and outcomes cannot be changed in place. Use repriced, marked_up, replace or a copy."
+            )
         raise InputError(f"{who} failed. {type(error).__name__}: {error}{where}") from error

@@ -1,6 +1,8 @@
 """The Mesa model: one design, day after day."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +15,11 @@ from agents.components import components_of
 from agents.day import Day
 from agents.designs import design_named, values_of_information
 from agents.operators.electricity import ElectricityOperator
-from agents.operators.gas import GasOperator
+from agents.operators.gas import GasOperator, inventory_prices
 from agents.settings import horizon_periods
 from agents.strategies.registry import strategy_of
 from agents.trading import TradingDay, schedule_by
+from markets import SolverError
 from markets.clearing.conflicts import NoSolutionError
 from markets.clearing.house import ClearingHouse
 from markets.outcomes import Clearing
@@ -25,13 +28,16 @@ from markets.solver.linear import WarmStart
 from scenarios.case.case import Case
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
+from scenarios.wind.forecast import WindSource
 from scenarios.wind.sources import wind_source
-from scenarios.world import World, case_for_run
-from simulation.records.daily import daily_figures
+from scenarios.world import Outlook, World, case_for_run
+from simulation.records.daily import daily_figures, inventory_figures
 from simulation.records.tables import hourly_tables, record_of
 from simulation.store.days import Checkpoint, DayRecord
 from simulation.study.idle import idle_settings
 from simulation.study.settings import Study
+
+SAMPLED_DAYS = 9
 
 
 class MarketModel(Model):  # type: ignore[misc]
@@ -45,6 +51,14 @@ class MarketModel(Model):  # type: ignore[misc]
     def __init__(self, study: Study, design: str, case: Case) -> None:
         super().__init__(rng=abs(study.seed))
         self.study, self.design, self.day = study, design, 0
+        with _blaming_extensions(study):
+            self._build(study, design, case)
+
+    def step(self) -> None:
+        with _blaming_extensions(self.study):
+            self._trade()
+
+    def _build(self, study: Study, design: str, case: Case) -> None:
         self.components, self._design = components_of(study.extensions), design_named(design)
         self._hourly_tables = hourly_tables(self.components.blocks)
         if faults := list(study.unknown_kinds(self.components)):
@@ -73,13 +87,15 @@ class MarketModel(Model):  # type: ignore[misc]
         self.participants = [*self.electricity.participants, *self.gas.participants]
         self._starts: dict[str, WarmStart] = {}
         self._check_study()
+        self._inventory_prices = inventory_prices(self.electricity, self.gas, study, self._calm_days(wind))
+        self._stock_value = self._value_of_stocks()
 
     def trading_day(self) -> TradingDay:
         """The next day, with a clearing house of its own."""
         house = ClearingHouse(self.study.solver, self._starts, self.components.blocks)
         return TradingDay(self.electricity, self.gas, house, self.study, self.world.outlook(self.day + 1))
 
-    def step(self) -> None:
+    def _trade(self) -> None:
         trading, study, settings = self.trading_day(), self.study, self.case.settings
         house, outlook = trading.house, trading.outlook
         try:
@@ -96,22 +112,27 @@ class MarketModel(Model):  # type: ignore[misc]
         )
         accounts = accounts_of(day, self.participants)
         figures = daily_figures(day, accounts, self.participants, study) | values
-        self.record = record_of(self.design, day, accounts, figures, self._hourly_tables, study)
+        for agent in self.participants:
+            agent.close_day(day, accounts.profit(Account(agent.kind, agent.name)))
+        self.gas.close_day(day)
+        opening, self._stock_value = self._stock_value, self._value_of_stocks()
+        figures |= inventory_figures(
+            figures["total_cost"], opening - self._stock_value, self._inventory_prices
+        )
+        self.record = record_of(self.design, day, accounts, figures, self._hourly_tables, study, settings)
         self.clearings = [clearing for _, clearing in day.all_clearings]
         if outlook.day == 1:
             seen = replace(self._design, coupled=schedule.coupled, two_stage=schedule.two_stage)
             designs = [seen if name == self.design else design_named(name) for name in study.designs]
             kinds = {agent.kind for agent in self.participants}
             self.record.warnings.update(idle_settings(study, self.case, kinds, designs))
-        for agent in self.participants:
-            agent.close_day(day, accounts.profit(Account(agent.kind, agent.name)))
-        self.gas.close_day(day)
         self._starts, self.day = house.warm_starts(), outlook.day
 
     def checkpoint(self) -> Checkpoint:
         state = {
             "day": self.day,
-            "linepack": self.gas.linepack.tolist(),
+            "stock_value": self._stock_value,
+            **self.gas.state(),
             "agents": {f"{agent.kind} {agent.name}": agent.state() for agent in self.participants},
         }
         arrays = {
@@ -123,7 +144,9 @@ class MarketModel(Model):  # type: ignore[misc]
 
     def restore(self, checkpoint: Checkpoint) -> None:
         self.day = checkpoint.state["day"]
-        self.gas.linepack = np.array(checkpoint.state["linepack"], dtype=float)
+        self.gas.restore(checkpoint.state)
+        # Days that an earlier release stored counted no stock, so the next day counts all that they used.
+        self._stock_value = checkpoint.state.get("stock_value", self._stock_value)
         for agent in self.participants:
             agent.restore(checkpoint.state["agents"][f"{agent.kind} {agent.name}"])
         parts: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -131,6 +154,16 @@ class MarketModel(Model):  # type: ignore[misc]
             name, part = key.split(".")
             parts[name][part] = array.astype(np.int64)
         self._starts = {name: WarmStart(**arrays) for name, arrays in parts.items()}
+
+    def _calm_days(self, wind: WindSource) -> list[Outlook]:
+        """A few days from all over the run, without its shocks."""
+        calm = World(self.case, wind, (), self.case.settings.periods_per_day, None)
+        return [
+            calm.outlook(int(day)) for day in np.unique(np.linspace(1, self.study.days, SAMPLED_DAYS).round())
+        ]
+
+    def _value_of_stocks(self) -> float:
+        return sum(self._inventory_prices[each.good] * each.stock() for each in (self.electricity, self.gas))
 
     def _values_of_information(self) -> tuple[dict[str, float], list[Clearing]]:
         """In a clearing house of their own, so that asking for them changes no schedule."""
@@ -159,3 +192,17 @@ class MarketModel(Model):  # type: ignore[misc]
         ClearingHouse(self.study.solver, {})
         if self.study.evaluate == "realised":
             self.world.realised(self.world.outlook(1))
+
+
+@contextmanager
+def _blaming_extensions(study: Study) -> Iterator[None]:
+    """A slip in an extension may come to light only in our own code, where no line of the user's can be named."""
+    try:
+        yield
+    except Exception as error:
+        if not study.extensions or isinstance(error, InputError | SolverError):
+            raise
+        raise InputError(
+            f"extensions: something in {', '.join(study.extensions)} may not be declared as docs/extending.md says. "
+            f"{type(error).__name__}: {error}"
+        ) from error

@@ -43,6 +43,8 @@ def run(
     inputs = read_inputs([study])
     models = build_models(study, inputs.case_of(study))
     with open_folder(out, "run", study, inputs, resume=resume, force=force) as folder:
+        if folder.finished and write_lp:
+            logger.warning("The run had already finished, so no clearing is left to write as an .lp file.")
         if not folder.finished:
             tally = _catch_up(models, folder)
             _simulate(study, models, folder, tally, progress or (lambda done, total: None), write_lp)

@@ -1,11 +1,13 @@
 """The electricity operator, and its rules on how much wind is scheduled and how much reserve is bought and backed."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from mesa import Model
+from scipy.special import stdtrit
 
 from agents.components import Components
 from agents.operators import Operator
@@ -14,7 +16,7 @@ from agents.participants.gas_traders import GasTrader
 from agents.participants.participant import Participant
 from agents.participants.plants import interrupted
 from agents.settings import CoordinationSettings, Rules, balancing_steps, by_period, horizon_periods
-from markets.bids import Bid, FarmOffer, Nomination, PlantOffer
+from markets.bids import Bid, FarmOffer, Nomination, Offer, PlantOffer
 from markets.books import PowerBook, ReserveNeeds
 from markets.model.submodel import Position
 from markets.outcomes import Outcome
@@ -35,7 +37,7 @@ class ElectricityOperator(Operator):
 
     def __init__(self, model: Model, case: Case, rules: Rules, components: Components) -> None:
         super().__init__(model, case, rules, components)
-        coordination = rules.coordination
+        coordination, self._ties = rules.coordination, rules.power.ties
         self.gas_traders = [agent for agent in self.participants if isinstance(agent, GasTrader)]
         horizon = horizon_periods(coordination, case)
         self._reserve_rule = ReserveRule(coordination, case, horizon) if coordination.buys_reserve else None
@@ -56,20 +58,30 @@ class ElectricityOperator(Operator):
         self, outlook: Outlook, gas_prices: GasPrices, backed_mw: Mapping[str, Floats], *, two_stage: bool
     ) -> PowerBook:
         """Without gas prices, the book is for a coupled market."""
+        bids = tuple(self._bid(agent, outlook, gas_prices, two_stage) for agent in self.participants)
+        shed_cost = self._settings.power_shed_cost
+        miss_penalty = 2 * max(shed_cost, self.subsidy(bids))
         return PowerBook(
+            ties=self._ties,
+            short_penalty=self._short_penalty(bids, shed_cost, miss_penalty),
+            periods_per_day=self._settings.periods_per_day,
             period_hours=self._settings.period_hours,
             base_mva=self._settings.base_mva,
             nodes=tuple(bus.id for bus in self._tables["buses"]),
             tables=self._tables,
             outages=outlook.expected.outages,
-            bids=tuple(self._bid(agent, outlook, gas_prices, two_stage) for agent in self.participants),
+            bids=bids,
             demand=outlook.expected.power_demand,
-            shed_cost=self._settings.power_shed_cost,
-            miss_penalty=2 * self._settings.power_shed_cost,
+            shed_cost=shed_cost,
+            miss_penalty=miss_penalty,
             fuel_caps=self._fuel_caps,
             fuel_surcharge=self._gas_surcharge,
             reserve=self._reserve_rule.needs(outlook.forecast, backed_mw) if self._reserve_rule else None,
         )
+
+    def subsidy(self, bids: Sequence[Bid]) -> float:
+        """The most that any offer would pay to run."""
+        return self._price_range((bid for bid in bids if isinstance(bid, Offer)), math.inf)[0]
 
     def reopen(self, book: PowerBook, conditions: Conditions, scheduled: Outcome | None = None) -> PowerBook:
         """The book for balancing."""
@@ -96,9 +108,6 @@ class ElectricityOperator(Operator):
             outlook, gas_prices.get(agent.position)
         )
         offer: Bid = agent.bid(outlook, priced_in or None)
-        if two_stage and isinstance(offer, PlantOffer) and offer.commitment:
-            # A two-stage market commits every plant day ahead, so that each scenario is a linear program.
-            return replace(offer, commitment=replace(offer.commitment, fast_start=False))
         return offer
 
     def _farm_bid(self, farm: Farm, outlook: Outlook, two_stage: bool) -> FarmOffer:
@@ -172,10 +181,27 @@ class ReserveRule:
     def needs(self, forecast: Forecast, backed_mw: Mapping[str, Floats]) -> ReserveNeeds:
         up_mw, down_mw = self._fixed_mw
         if self._quantile is not None:
-            surplus_mw = self._capacities_mw @ (forecast.scenarios - forecast.expected)
-            up_mw = up_mw + np.maximum(np.quantile(-surplus_mw, self._quantile, axis=0), 0.0)
-            down_mw = down_mw + np.maximum(np.quantile(surplus_mw, self._quantile, axis=0), 0.0)
+            expected_mw = self._capacities_mw @ forecast.expected
+            surplus_mw = self._capacities_mw @ forecast.scenarios - expected_mw
+            up_mw = up_mw + np.clip(covering(-surplus_mw, self._quantile), 0.0, expected_mw)
+            down_mw = down_mw + np.clip(
+                covering(surplus_mw, self._quantile), 0.0, self._capacities_mw.sum() - expected_mw
+            )
         return ReserveNeeds(up_mw, down_mw, self._shortage_cost, backed_mw)
+
+
+def covering(errors: Floats, chance: float) -> Floats:
+    """For each period, the level that one more error stays below with this chance, given errors × periods.
+
+    The next error is as likely to fall into any of the n + 1 gaps among n, so the largest covers only n / (n + 1).
+    Beyond that, the level rises as Student's prediction bound does.
+    """
+    count = len(errors)
+    level: Floats = np.quantile(errors, chance, axis=0, method="weibull")
+    if count > 1 and chance > count / (count + 1):
+        further = stdtrit(count - 1, min(chance, 1 - 1e-9)) - stdtrit(count - 1, count / (count + 1))
+        level = level + further * errors.std(axis=0, ddof=1) * math.sqrt(1 + 1 / count)
+    return level
 
 
 # As a share of the fuel asked for, or of one unit if that is more. Less than this is the solver's tolerance.

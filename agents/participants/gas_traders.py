@@ -31,7 +31,7 @@ class GasTrader(Participant[B]):
         """Without a gas price the market is coupled, and the gas's value arises in the model."""
 
     @abstractmethod
-    def nominate(self, quantity: Floats) -> Nomination: ...
+    def nominate(self, quantity: Floats, power: Outcome | None) -> Nomination: ...
 
     @abstractmethod
     def gas_observation(self, day: Day) -> FuelObservation: ...
@@ -39,9 +39,9 @@ class GasTrader(Participant[B]):
     def nomination(self, power: Outcome | None, periods: int) -> Nomination:
         """Its message to the gas operator, for a dispatch. Without one, it says only that it will have gas."""
         if power is None:
-            return self.nominate(np.zeros(periods))
+            return self.nominate(np.zeros(periods), None)
         own, *later = (each.by_id(self.gas_variable)[self.name] for each in (power, *power.anticipated))
-        return replace(self.nominate(own), anticipated=tuple(later))
+        return replace(self.nominate(own, power), anticipated=tuple(later))
 
     def needs_coupled_price(self) -> bool:
         self._recall(self._memory)
@@ -70,7 +70,7 @@ class Converter(GasTrader[ConversionBid]):
     kind, table, label, colour = "power_to_gas", "power_to_gas", "Power-to-gas", "#999933"
     gas_variable = "converters.gas"
 
-    def nominate(self, quantity: Floats) -> Nomination:
+    def nominate(self, quantity: Floats, power: Outcome | None) -> Nomination:
         most = self.row.capacity_mw * self.row.gas_per_mwh
         return Injection(
             agent=self.name, node=self.row.gas_node, kind=self.kind, quantity=quantity, capacity=most

@@ -19,6 +19,9 @@ from scenarios.case.case import Case, Floats
 from scenarios.errors import InputError, blaming
 from scenarios.world import Conditions, Outlook
 
+# Shed power makes gas worth the value of lost load ÷ a plant's heat rate, which is still above this share.
+SPIKE = 0.05
+
 B = TypeVar("B", bound=Bid)
 
 
@@ -80,6 +83,10 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
         """In tonnes of CO₂."""
         return 0.0
 
+    def stock(self) -> float:
+        """The gas or the MWh that it holds overnight, for `inventory_cost`."""
+        return 0.0
+
     @abstractmethod
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         """The true cost of its schedule, and of moving from it."""
@@ -107,7 +114,12 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
         )
 
     def observation(self, day: Day, profit: float) -> Observation:
-        return Observation(day=day.number, profit=profit, **trades(day, self.good, self.position))
+        own = day.schedule.of(self.good)
+        dear = bool(own.price_at(self.node).max() > SPIKE * own.book.shed_cost)
+        shortage = dear and any(outcome["demand.shed"].any() for outcome in day.schedule)
+        return Observation(
+            day=day.number, profit=profit, shortage=shortage, **trades(day, self.good, self.position)
+        )
 
     def _under(self, conditions: Conditions, bid: B) -> B:
         in_service = conditions.in_service(self.row.kind, self.name)

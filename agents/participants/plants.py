@@ -163,12 +163,13 @@ class ThermalPlant(Seller[PlantOffer]):
     def __init__(self, model: Model, case: Case, rules: Rules, plant: Plant) -> None:
         super().__init__(model, case, rules, plant)
         self.plant = plant
-        self.costs += rules.power.co2_price * plant.co2_per_mwh
+        self._co2_price = rules.power.co2_price
         self.reserves = plant.reserve_up_mw, plant.reserve_down_mw
         self.running = UnitCommitment(plant, case.settings.period_hours, rules.power.commitment)
 
     def truthful_bid(self, outlook: Outlook) -> PlantOffer:
-        return PlantOffer(**self.offer_terms(outlook), **self._plant_terms(outlook.periods, 0.0))
+        terms = self._with_co2(self.offer_terms(outlook), self.plant.co2_per_mwh)
+        return PlantOffer(**terms, **self._plant_terms(outlook.periods, 0.0))
 
     def bid(self, outlook: Outlook, truthful: PlantOffer | None = None) -> PlantOffer:
         offer = super().bid(outlook, truthful)
@@ -178,6 +179,9 @@ class ThermalPlant(Seller[PlantOffer]):
 
     def rebid(self, bid: PlantOffer, conditions: Conditions, scheduled: Outcome | None) -> PlantOffer:
         offer = super().rebid(bid, conditions, scheduled)
+        if scheduled is None and offer.commitment:
+            # A two-stage market plans for no fast start, so that each of its scenarios is a linear program.
+            return replace(offer, commitment=replace(offer.commitment, fast_start=False))
         if scheduled is None or not (offer.ramps or offer.commitment):
             return offer
         if offer.commitment:
@@ -186,6 +190,10 @@ class ThermalPlant(Seller[PlantOffer]):
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         day_ahead, balancing = super().cost(day, schedule, final)
+        emitted, finally_emitted = (
+            self._co2_price * self.emissions(day, stage) for stage in (schedule, final)
+        )
+        day_ahead, balancing = day_ahead + emitted, balancing + finally_emitted - emitted
         if self.running.committed:
             planned, done = (
                 self.running.cost(self._status(stage)[: day.periods]) for stage in (schedule, final)
@@ -219,6 +227,11 @@ class ThermalPlant(Seller[PlantOffer]):
         super().restore(state)
         self.running.state = PlantState(**state["running"])
 
+    def _with_co2(self, prices: dict[str, Any], co2_per_mwh: float) -> dict[str, Any]:
+        """CO₂ is paid for as it is emitted, so it has no premium up and no discount down."""
+        cost = self._co2_price * co2_per_mwh
+        return prices | {name: prices[name] + cost for name in ("price", "up_price", "down_price")}
+
     def _plant_terms(self, periods: int, gas_price: Floats | float) -> dict[str, Any]:
         return {
             "reserve_up_price": np.full(periods, self.plant.reserve_up_cost_per_mw),
@@ -250,11 +263,24 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         )
         """What a MWh on the backup fuel emits beyond one on gas."""
         self._backup_cost = plant.backup_fuel_cost_per_mwh
-        if self._backup_cost is not None:
-            self._backup_cost += rules.power.co2_price * self._backup_co2
+        self._co2_per_gas = plant.co2_per_mwh / plant.fuel_per_mwh
 
-    def nominate(self, quantity: Floats) -> Nomination:
-        return Nomination(agent=self.name, node=self.fuel_position.node, kind="fuel", quantity=quantity)
+    def nominate(self, quantity: Floats, power: Outcome | None) -> Nomination:
+        """Gas is worth the margin that it earns at the power price, or the backup fuel that it saves if less."""
+        worth = np.zeros(len(quantity))
+        if power is not None:
+            step = np.searchsorted(np.cumsum(self.widths)[:-1], power.positions[self.position])
+            worth = power.price_at(self.node) - self.costs[step] - self._co2_price * self.plant.co2_per_mwh
+            if self._backup_cost is not None:
+                worth = np.minimum(worth, self._backup_cost + self._co2_price * self._backup_co2)
+        return Nomination(
+            agent=self.name,
+            node=self.fuel_position.node,
+            kind="fuel",
+            quantity=quantity,
+            per_mwh=self.fuel_per_mwh,
+            worth=np.maximum(worth, 0.0) / self.fuel_per_mwh,
+        )
 
     def truthful_bid(self, outlook: Outlook, gas_price: Floats | None = None) -> PlantOffer:
         fuel = FuelUse(
@@ -267,9 +293,25 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         gas_price = np.zeros(outlook.periods) if gas_price is None else gas_price
         fuel_cost, backup = gas_price * self.fuel_per_mwh, None
         if self._backup_cost is not None:
-            backup = PricedBid(agent=self.name, node=self.node, **priced(self._backup_cost - fuel_cost[None]))
-        terms = self.offer_terms(outlook, fuel_cost) | self._plant_terms(outlook.periods, gas_price)
-        return PlantOffer(**terms, fuel=fuel, backup=backup)
+            own = self._with_co2(priced(np.full((1, outlook.periods), self._backup_cost)), self._backup_co2)
+            backup = PricedBid(agent=self.name, node=self.node, **own | {"price": own["price"] - fuel_cost})
+        terms = self._with_co2(self.offer_terms(outlook, fuel_cost), self.plant.co2_per_mwh)
+        start_price = gas_price + self._co2_price * self._co2_per_gas
+        return PlantOffer(
+            **terms, **self._plant_terms(outlook.periods, start_price), fuel=fuel, backup=backup
+        )
+
+    def rebid(self, bid: PlantOffer, conditions: Conditions, scheduled: Outcome | None) -> PlantOffer:
+        """A dual-fuel plant moves at the price of the fuel that it burns, so its gas is taken out of its offer."""
+        offer = super().rebid(bid, conditions, scheduled)
+        if not (offer.backup and offer.fuel):
+            return offer
+        price = 0.0 if offer.fuel.price is None else offer.fuel.price
+        gas = offer.backup.repriced(price * self.fuel_per_mwh)
+        up = offer.up_price - gas.up_price
+        return replace(
+            offer, up_price=up, down_price=np.minimum(offer.down_price - gas.down_price, up), on_gas=gas
+        )
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         day_ahead, balancing = super().cost(day, schedule, final)
@@ -285,6 +327,9 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
             if self._backup_co2
             else 0.0
         )
+        if self.plant.start_fuel and self.running.committed:
+            starts = outcome.by_id("commitment.start")[self.name][: day.periods].round().sum()
+            extra += self._co2_per_gas * self.plant.start_fuel * float(starts)
         return super().emissions(day, outcome) + extra
 
     def gas_observation(self, day: Day) -> FuelObservation:

@@ -14,6 +14,7 @@ from agents.strategies.registry import SELLERS
 from markets.bids import DemandOffer, Offer, priced
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
+from scenarios.errors import InputError
 from scenarios.world import Conditions, Outlook
 
 
@@ -45,6 +46,14 @@ class Seller(Participant[O]):
     def __init__(self, model: Model, case: Case, rules: Rules, row: Any) -> None:
         super().__init__(model, case, rules, row)
         self.widths, self.costs = (np.array(values, dtype=float) for values in self.cost_curve(case))
+        if (
+            self.widths.shape != self.costs.shape
+            or (self.widths < 0).any()
+            or (np.diff(self.costs) < 0).any()
+        ):
+            raise InputError(
+                f'The cost curve of {self.kind} "{self.name}" needs widths of 0 or more, and rising costs.'
+            )
         self._early_periods = periods_in(rules.coordination, "gas_day_start_hour", case) * (
             self.good == "gas"
         )
@@ -71,6 +80,8 @@ class Seller(Participant[O]):
     def bid(self, outlook: Outlook, truthful: O | None = None) -> O:
         """Each step splits at the standing schedule: less refunds the down price, and more asks the up price."""
         offer, early = super().bid(outlook, truthful), len(self._standing)
+        if offer.largest_supply > self.widths.sum() * (1 + 1e-9):
+            raise InputError(f'The {self.kind} "{self.name}" offers more than its cost curve covers.')
         if not early:
             return offer
         kept = np.zeros(offer.quantity.shape)

@@ -37,10 +37,13 @@ class Store(Participant[StorageOffer]):
         return StorageOffer(agent=self.name, node=self.node, opening_level=self.level, **terms)
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
-        regulated = "storage.withdrawal" if self.good == "power" else "storage.net"
+        regulated = "storage.net" if final.book.regulates_net_storage else "storage.withdrawal"
         change = final.by_id(regulated)[self.name] - schedule.by_id(regulated)[self.name]
         withdrawn = day.total(schedule.by_id("storage.withdrawal")[self.name])
         return self._cost * withdrawn, day.total(cost_of_moving(np.array([self._cost]), change[None]))
+
+    def stock(self) -> float:
+        return self.level
 
     def close_day(self, day: Day, profit: float) -> None:
         super().close_day(day, profit)

@@ -8,7 +8,7 @@ from typing import Any
 
 from agents.settings import KindSettings
 from agents.strategies.fuel import Adaptive, Biased, Contract, Noisy
-from agents.strategies.sellers import Arbitrage, LearntMarkup, LearntQuantile, Markup, Quantile
+from agents.strategies.sellers import Arbitrage, LearntMarkup, LearntQuantile, Markup, Path, Quantile
 from agents.strategies.strategy import FuelStrategy, Strategy
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
@@ -22,7 +22,7 @@ GAS_TRADERS: dict[str, type[Strategy]] = {
     "noisy": Noisy,
     "adaptive": Adaptive,
 }
-STORES = {"truthful": Strategy, "arbitrage": Arbitrage}
+STORES: dict[str, type[Strategy]] = {"truthful": Strategy, "arbitrage": Arbitrage, "path": Path}
 
 
 def strategy_of(

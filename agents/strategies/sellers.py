@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from agents.settings import Share
 from agents.strategies.strategy import Observation, Strategy, View
@@ -117,5 +117,20 @@ class Arbitrage(Strategy):
         return replace(truthful, closing_value=max(float(value), 0.0))
 
     def learn(self, seen: Observation) -> None:
+        if seen.shortage:
+            # The value of lost load says nothing of what tomorrow's stock is worth.
+            return
         prices = [*self.memory.get("prices", []), seen.day_ahead_price.mean()]
         self.memory["prices"] = prices[-self.window_days :]
+
+
+class Path(Strategy):
+    """A store's strategy: close each day at a stated level, as for a seasonal filling curve."""
+
+    closing_levels: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)]
+    """One for each day. The last holds from then on."""
+
+    def offer(self, truthful: StorageOffer, view: View) -> StorageOffer:
+        return replace(
+            truthful, closing_level=self.closing_levels[min(view.day, len(self.closing_levels)) - 1]
+        )

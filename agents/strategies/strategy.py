@@ -52,6 +52,8 @@ class Observation:
     """The rate that it delivered in the end."""
     profit: float
     """All that it received, less its fuel bill and its true costs."""
+    shortage: bool = False
+    """Whether demand was shed day ahead, and that drove its node's price."""
     gas: "FuelObservation | None" = None
     """For a GFPP or a power-to-gas plant."""
 

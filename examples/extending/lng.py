@@ -20,7 +20,7 @@ class LngTerminal(Component):
     send_out_max: NonNegativeFloat
     """Its largest rate."""
     daily_max: NonNegativeFloat
-    """The most that its cargoes let it send out in 24 hours."""
+    """The most that its cargoes let it send out in a day."""
     cost: float
     """The cost of each unit."""
 
@@ -31,13 +31,13 @@ class LngTerminal(Component):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TerminalOffer(Offer):
-    """An offer of gas, with a limit on its sum over the periods."""
+    """An offer of gas, with a limit on each day's sum."""
 
     daily_max: float
 
 
 class Terminals(Offers):
-    """The terminals' equations: those of any offer, and Σ send-out × hours ≤ the volume at hand."""
+    """The terminals' equations: those of any offer, and for each day Σ send-out × hours ≤ its volume."""
 
     name = "terminals"
     goods = ("gas",)
@@ -47,18 +47,17 @@ class Terminals(Offers):
     def build(self, block, model):
         super().build(block, model)
         ids = [seller.agent for seller in self.sellers]
-        block.volume = model.parameter(ids, doc="volume at hand of terminal")
+        block.volume = model.parameter(ids, doc="daily volume of terminal")
 
-        def within_volume(block, terminal):
-            sent = sum(block.output[terminal, t] for t in model.periods)
+        def within_volume(block, terminal, day):
+            sent = sum(block.output[terminal, t] for t in model.days[day])
             return model.hours * sent <= block.volume[terminal]
 
-        block.within_volume = Constraint(ids, rule=within_volume, doc="volume of terminal")
+        block.within_volume = Constraint(ids, range(len(model.days)), rule=within_volume)
 
     def load(self, inputs, book):
         super().load(inputs, book)
-        days = book.demand.shape[1] * book.period_hours / 24
-        inputs.fix("volume", [offer.daily_max * days for offer in book.of(TerminalOffer)])
+        inputs.fix("volume", [offer.daily_max for offer in book.of(TerminalOffer)])
 
 
 class Terminal(Seller):

@@ -1,16 +1,18 @@
 """What joins the two goods: the gas that GFPPs burn and are sent, their backup fuel, and power-to-gas."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from pyomo.core.base.block import BlockData
 from pyomo.environ import NonNegativeReals, Set, Var
 
 from markets.bids import ConversionBid, Injection, Nomination
-from markets.blocks.offers import add_regulation, load_prices, stacked
+from markets.blocks.offers import add_regulation, load_prices, share_moves, stacked
 from markets.books import GasBook, PowerBook
-from markets.model.submodel import Block, Inputs, Relation, ResultTable, Source, Submodel
+from markets.model.submodel import FOLLOWS, Block, Inputs, Relation, ResultTable, Source, Submodel
+from scenarios.case.case import Floats
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Backup(Block):
     """Dual-fuel GFPPs: the part of their output that they make without gas."""
 
     name, goods = "backup", ("power",)
-    results = (ResultTable("backup_fuel", {"output_mw": "output"}),)
+    results: ClassVar[tuple[ResultTable, ...]] = (ResultTable("backup_fuel", {"output_mw": "output"}),)
     plants: tuple[str, ...]
 
     @classmethod
@@ -40,9 +42,35 @@ class Backup(Block):
             add_regulation(block, model, block.output)
 
     def load(self, inputs: Inputs, book: PowerBook) -> None:
-        load_prices(
-            inputs, "output", [offer.backup for offer in book.plants if offer.backup], book.period_hours
-        )
+        offers = [offer for offer in book.plants if offer.backup]
+        load_prices(inputs, "output", [offer.backup for offer in offers if offer.backup], book.period_hours)
+        share_moves(inputs, "output", stacked([offer.quantity.sum(axis=0) for offer in offers]))
+
+
+@dataclass(frozen=True)
+class OnGas(Backup):
+    """Dual-fuel GFPPs: the part of their output that they make on gas."""
+
+    name, results = "on_gas", ()
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """output on gas = output − output on backup fuel."""
+        block.output = Var(self.plants, model.periods, doc="output on gas of")
+
+        @block.Constraint(self.plants, model.periods, doc="output on gas of")
+        def remainder(b: BlockData, plant: str, t: int) -> Relation:
+            return (
+                b.output[plant, t]
+                == model.block.plants.output[plant, t] - model.block.backup.output[plant, t]
+            )
+
+        if model.balancing:
+            add_regulation(block, model, block.output)
+
+    def load(self, inputs: Inputs, book: PowerBook) -> None:
+        share_moves(inputs, "output", FOLLOWS)
+        if inputs.balancing:
+            load_prices(inputs, "output", [o.on_gas for o in book.plants if o.on_gas], book.period_hours)
 
 
 @dataclass(frozen=True)
@@ -90,6 +118,7 @@ class Burners(Block):
         inputs.fix("cap", [cap for _, cap in book.fuel_caps])
         if book.fuel_surcharge is not None:
             inputs.cost("fuel", book.period_hours * book.fuel_surcharge)
+        inputs.share("fuel", FOLLOWS)
         inputs.limit("fuel", upper=stacked([offer.fuel.limit for offer in book.plants if offer.fuel]))
 
 
@@ -117,23 +146,37 @@ class Fuel(Block):
             return b.unserved[plant, t] <= b.nominated[plant, t]
 
         model.lazy(block.unserved_within_nomination)
-        model.break_ties(block.unserved, 1)
+        model.perturb(block.unserved, 1)
         for plant, node in self.gas_nodes:
             model.supply(
                 "fuel", plant, node, (block.unserved[plant, t] - block.nominated[plant, t] for t in periods)
             )
 
     def load(self, inputs: Inputs, book: GasBook) -> None:
-        inputs.fix("nominated", stacked([nomination.quantity for nomination in book.of(Nomination)]))
-        if book.unserved_fuel_penalty is None:
+        nominations, hours = book.of(Nomination), book.period_hours
+        asked = stacked([nomination.quantity for nomination in nominations])
+
+        def each(values: Iterable[Floats | float]) -> Floats:
+            return stacked([np.broadcast_to(value, asked.shape[1]) for value in values])
+
+        inputs.fix("nominated", asked)
+        at_risk = each(np.inf if n.at_risk is None else n.at_risk for n in nominations)
+        inputs.share("unserved", np.minimum(asked, at_risk))
+        if book.unserved_fuel_penalty is None or not nominations:
             inputs.limit("unserved", upper=0.0)
-        else:
-            inputs.cost("unserved", book.unserved_fuel_penalty * book.period_hours)
-            at_risk = [
-                np.full_like(n.quantity, np.inf) if n.at_risk is None else n.at_risk
-                for n in book.of(Nomination)
-            ]
-            inputs.limit("unserved", upper=stacked(at_risk))
+            return
+        inputs.limit("unserved", upper=at_risk)
+        worth = each(n.worth for n in nominations)
+        inputs.penalty(
+            "unserved",
+            hours * book.unserved_fuel_penalty,
+            hours * worth,
+            each(n.refused for n in nominations),
+        )
+        if book.curtailment == "least-efficient":
+            rates = np.array([nomination.per_mwh for nomination in nominations])
+            # Large, so that even a small gap in efficiency outweighs the timing of linepack.
+            inputs.prefer("unserved", 1e3 * np.c_[rates.min() / rates])
 
 
 class Converter(NamedTuple):
@@ -175,7 +218,9 @@ class Converters(Block):
             add_regulation(block, model, block.intake)
 
     def load(self, inputs: Inputs, book: PowerBook) -> None:
-        inputs.limit("intake", upper=stacked([bid.quantity for bid in book.of(ConversionBid)]))
+        wanted = stacked([bid.quantity for bid in book.of(ConversionBid)])
+        inputs.limit("intake", upper=wanted)
+        share_moves(inputs, "intake", wanted)
         load_prices(inputs, "intake", book.of(ConversionBid), book.period_hours)
 
 
@@ -211,3 +256,4 @@ class Injections(Block):
 
     def load(self, inputs: Inputs, book: GasBook) -> None:
         inputs.fix("made", stacked([injection.quantity for injection in book.of(Injection)]))
+        inputs.share("vented", np.c_[[injection.capacity for injection in book.of(Injection)]])

@@ -21,14 +21,23 @@ class Demand(Block):
     exporting: tuple[int, ...]
     """The positions of nodes whose demand is at times negative: a supply that must be taken."""
     responses: tuple[Position, ...]
+    restores: bool
 
     @classmethod
     def of(cls, book: Book) -> Self:
         responses = tuple(Position(offer.kind, offer.agent, offer.node) for offer in book.of(DemandOffer))
-        return cls(tuple(np.flatnonzero((book.demand < 0).any(axis=1)).tolist()), responses)
+        return cls(
+            tuple(np.flatnonzero((book.demand < 0).any(axis=1)).tolist()),
+            responses,
+            book.shed_day_ahead is not None,
+        )
 
     def build(self, block: BlockData, model: Submodel) -> None:
-        """Shed + what gives way at a price ≤ demand. What is shed day ahead stays shed, and is not refunded."""
+        """Shed + what gives way at a price ≤ demand.
+
+        Balancing serves what was shed day ahead if it can. A two-stage market does not plan on that, or it would shed
+        day ahead only to avoid the discount on moving down.
+        """
         nodes, periods = model.nodes, model.periods
         exporting = [nodes[position] for position in self.exporting]
         same = Source("demand.rate", "anticipated") if model.balancing else None
@@ -37,10 +46,13 @@ class Demand(Block):
         block.newly_shed = Var(nodes, periods, within=NonNegativeReals, doc="shedding at node")
         if model.balancing:
             block.shed_day_ahead = model.scheduled(block.newly_shed)
+        if self.restores:
+            block.restored = Var(nodes, periods, within=NonNegativeReals, doc="restored demand at node")
 
         @block.Expression(nodes, periods)
         def shed(b: BlockData, node: str, t: int) -> Relation:
-            return b.newly_shed[node, t] + (b.shed_day_ahead[node, t] if model.balancing else 0)
+            earlier = b.shed_day_ahead[node, t] if model.balancing else 0
+            return b.newly_shed[node, t] + earlier - (b.restored[node, t] if self.restores else 0)
 
         responses = defaultdict(list)
         for seller in self.responses:
@@ -62,6 +74,11 @@ class Demand(Block):
         inputs.fix("rate", np.maximum(book.demand, 0))
         inputs.fix("export", np.maximum(-book.demand[list(self.exporting)], 0))
         inputs.cost("newly_shed", book.shed_cost * book.period_hours)
+        inputs.share("newly_shed", np.maximum(book.demand, 0))
+        if book.shed_day_ahead is not None:
+            inputs.limit("restored", upper=book.shed_day_ahead)
+            inputs.cost("restored", -book.shed_cost * book.period_hours)
+            inputs.share("restored", book.shed_day_ahead)
 
 
 @dataclass(frozen=True)
@@ -81,4 +98,4 @@ class Dumping(Block):
 
     def load(self, inputs: Inputs, book: Book) -> None:
         # Dearer than a missed target, so that a surplus is stored before it is thrown away.
-        inputs.cost("rate", 2 * book.miss_penalty * book.period_hours)
+        inputs.penalty("rate", 2 * book.miss_penalty * book.period_hours)

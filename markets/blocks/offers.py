@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyomo.core.base.block import BlockData
 from pyomo.environ import NonNegativeReals, Set, Var
 
@@ -25,7 +26,7 @@ def add_regulation(block: BlockData, model: Submodel, quantity: Var) -> None:
     def regulation(b: BlockData, *index: object) -> Relation:
         return quantity[index] == b.scheduled[index] + b.up[index] - b.down[index]
 
-    # Outweighs the order of ids, so that no one moves just to swap places with an equal offer.
+    # Outweighs any order among equal offers, so that no one moves just to swap places with one.
     model.break_ties(block.up, 4)
     model.break_ties(block.down, 4)
 
@@ -37,6 +38,12 @@ def load_prices(inputs: Inputs, quantity: str, bids: Sequence[PricedBid], hours:
         inputs.cost("down", -hours * stacked([bid.down_price for bid in bids]))
     else:
         inputs.cost(quantity, hours * stacked([bid.price for bid in bids]))
+
+
+def share_moves(inputs: Inputs, quantity: str, sizes: ArrayLike) -> None:
+    """Equal offers share the quantity day ahead, and its change in balancing."""
+    for variable in ("up", "down") if inputs.balancing else (quantity,):
+        inputs.share(variable, sizes)
 
 
 def stacked(rows: Sequence[Floats]) -> Floats:
@@ -74,7 +81,7 @@ class Offers(Block):
         def output(b: BlockData, agent: str, t: int) -> Relation:
             return sum(b.accepted[agent, k, t] for k in steps[agent])
 
-        model.break_ties(block.accepted, 1)
+        model.perturb(block.accepted, 1)
         for agent, kind, node, _ in self.sellers:
             model.supply(kind, agent, node, (block.output[agent, t] for t in model.periods))
         if not model.balancing:
@@ -98,7 +105,9 @@ class Offers(Block):
 
     def load(self, inputs: Inputs, book: Book) -> None:
         offers = book.of(self.takes)
-        inputs.limit("accepted", upper=stacked([offer.quantity for offer in offers]))
+        offered = stacked([offer.quantity for offer in offers])
+        inputs.limit("accepted", upper=offered)
+        share_moves(inputs, "accepted", offered)
         load_prices(inputs, "accepted", offers, book.period_hours)
         if inputs.balancing:
             steps = np.array([seller.steps for seller in self.sellers], dtype=int)
@@ -114,6 +123,15 @@ class Plants(Offers):
     """Power plants' offers."""
 
     name, goods, takes = "plants", ("power",), PlantOffer
+
+    def load(self, inputs: Inputs, book: Any) -> None:
+        super().load(inputs, book)
+        if book.ties == "id":
+            order = np.linspace(0, 0.9, len(self.sellers))
+        else:
+            weight = {"pro-rata": 0.0, "gfpps-first": -0.5, "gfpps-last": 0.5}[book.ties]
+            order = np.array([weight * (offer.fuel is not None) for offer in book.plants])
+        inputs.prefer("accepted", order.repeat([seller.steps for seller in self.sellers])[:, None])
 
 
 class Responses(Offers):
@@ -142,4 +160,6 @@ class Farms(Block):
             model.supply(*farm, (block.output[name, t] for t in model.periods))
 
     def load(self, inputs: Inputs, book: PowerBook) -> None:
-        inputs.limit("output", upper=stacked([offer.quantity for offer in book.of(FarmOffer)]))
+        offered = stacked([offer.quantity for offer in book.of(FarmOffer)])
+        inputs.limit("output", upper=offered)
+        inputs.share("output", offered)

@@ -213,7 +213,7 @@ class Pressures(Block):
             list(limits), model.periods, bounds=lambda _, node, t: limits[node], doc="pressure at node"
         )
         # The same way as linepack, which it would outweigh in a pipe that holds little.
-        model.break_ties(block.pressure, -1 if self.ties == "early" else 1)
+        model.perturb(block.pressure, -1 if self.ties == "early" else 1)
 
 
 def pipe_errors(gas: Any) -> Floats:
@@ -262,8 +262,9 @@ class Pipes(Block):
     def load(self, inputs: Inputs, book: GasBook) -> None:
         inputs.fix("opening_linepack", book.opening_linepack)
         inputs.fix("closing_target", book.closing.target)
-        inputs.cost("short", book.closing.short_cost)
-        inputs.cost("over", book.closing.over_cost)
+        enter = inputs.cost if book.closing.is_value else inputs.penalty
+        enter("short", book.closing.short_cost)
+        enter("over", book.closing.over_cost)
 
     def _add_flows(self, block: BlockData, model: Submodel, legs: dict[tuple[str, str], Leg]) -> None:
         """Gas enters at one end and leaves at the other. Inflow and outflow are signed by the listed direction."""
@@ -375,4 +376,5 @@ class Pipes(Block):
         def closing(b: BlockData) -> Relation:
             return sum(held(pipe, periods.last()) for pipe in pipes) + b.short - b.over == b.closing_target
 
-        model.break_ties(block.linepack, -1 if self.network.ties == "early" else 1)
+        # Slight, so that it gives way to every preference between offers.
+        model.break_ties(block.linepack, -0.001 if self.network.ties == "early" else 0.001)

@@ -59,8 +59,8 @@ class Reserves(Block):
             return lowest_output(model, plant, t) >= 0
 
         model.priced_variables.append(block.requirement)
-        model.break_ties(block.up, 1)
-        model.break_ties(block.down, 1)
+        model.perturb(block.up, 1)
+        model.perturb(block.down, 1)
 
     def load(self, inputs: Inputs, book: PowerBook) -> None:
         assert book.reserve is not None
@@ -73,6 +73,8 @@ class Reserves(Block):
             "up", upper=stacked([np.minimum(o.reserve_up, b) for o, b in zip(offers, backed, strict=True)])
         )
         inputs.limit("down", upper=stacked([offer.reserve_down for offer in offers]))
+        inputs.share("up", stacked([offer.reserve_up for offer in offers]))
+        inputs.share("down", stacked([offer.reserve_down for offer in offers]))
         inputs.cost("up", hours * stacked([offer.reserve_up_price for offer in offers]))
         inputs.cost("down", hours * stacked([offer.reserve_down_price for offer in offers]))
 
@@ -219,7 +221,7 @@ class Commitment(Block):
         inputs.fix("waived", able * np.maximum(np.c_[[unit.min_output_mw for unit in units]] - ceiling, 0.0))
         # Yesterday's start can bind a plant to an output that today has no demand or no gas for.
         inputs.limit("shortfall", upper=held_on * np.c_[[unit.min_output_mw for unit in units]])
-        inputs.cost("shortfall", book.miss_penalty * book.period_hours)
+        inputs.penalty("shortfall", book.miss_penalty * book.period_hours)
 
         status = able * np.array(
             [np.zeros(len(able[0])) if u.scheduled is None else u.scheduled for u in units]
@@ -359,4 +361,4 @@ class Ramps(Block):
         inputs.fix("fall_waived", capacity * forced)
         # Yesterday can leave a plant higher than today has demand or gas for. A MW dropped at midnight saves
         # one in every period, so its penalty is that of them all.
-        inputs.cost("overshoot", book.miss_penalty * book.period_hours * forced.shape[1])
+        inputs.penalty("overshoot", book.miss_penalty * book.period_hours * forced.shape[1])

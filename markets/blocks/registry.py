@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from markets.blocks.coupling import Backup, Burners, Converters, Fuel, Injections
+from markets.blocks.coupling import Backup, Burners, Converters, Fuel, Injections, OnGas
 from markets.blocks.demand import Demand, Dumping
 from markets.blocks.lines import Lines
 from markets.blocks.offers import Farms, Offers, Plants, Responses
@@ -17,7 +17,20 @@ from markets.model.submodel import Block, Structure
 from scenarios.errors import InputError, blaming
 
 BLOCKS: tuple[type[Block], ...] = (
-    *(Plants, Reserves, Commitment, Ramps, Backup, Burners, Converters, Farms, Offers, Fuel, Injections),
+    *(
+        Plants,
+        Reserves,
+        Commitment,
+        Ramps,
+        Backup,
+        OnGas,
+        Burners,
+        Converters,
+        Farms,
+        Offers,
+        Fuel,
+        Injections,
+    ),
     *(Storage, Lines, Pressures, Pipes, Stations, Responses, Demand, Dumping),
 )
 """A block may use the variables of those before it. An extension's blocks come after these."""
@@ -28,13 +41,21 @@ def model_of(book: Book, blocks: Sequence[type[Block]], *, balancing: bool) -> C
         if count > 1:
             raise InputError(f'Two agents "{agent}" each make a {bid_class.__name__}. Give one another id.')
     used = []
-    for block in blocks:
+    for block in sorted(blocks, key=lambda block: block.last):
         with blaming(f'The block "{block.name}"', block.of):
-            if book.good in block.goods and (own := block.of(book)):
+            if book.good not in block.goods:
+                continue
+            if own := block.of(book):
                 # Equal blocks are compiled once, so one that holds a list or an array must fail here.
                 hash(own)
                 used.append(own)
+            elif any(book.tables[table] for table in block.tables):
+                raise InputError(
+                    f'The block "{block.name}" has rows to model, and its method of returned None.'
+                )
     periods = book.demand.shape[1]
     return compiled_model(
-        Structure(book.good, balancing, book.nodes, periods, book.period_hours, tuple(used))
+        Structure(
+            book.good, balancing, book.nodes, periods, book.periods_per_day, book.period_hours, tuple(used)
+        )
     )

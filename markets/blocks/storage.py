@@ -5,12 +5,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from pyomo.core.base.block import BlockData
-from pyomo.environ import NonNegativeReals, Var
+from pyomo.environ import Binary, NonNegativeReals, Var
 
 from markets.bids import StorageOffer
 from markets.blocks.offers import add_regulation, load_prices
 from markets.books import Book
+from markets.model.compiled import CompiledModel
 from markets.model.submodel import Block, Inputs, Relation, ResultTable, Source, Submodel
+from scenarios.case.case import Floats
 
 
 class Store(NamedTuple):
@@ -21,6 +23,8 @@ class Store(NamedTuple):
     injection_efficiency: float
     withdrawal_efficiency: float
     valued: bool
+    most: float | None
+    """Where binaries keep it to one way: more than it could fill or empty at."""
 
 
 @dataclass(frozen=True)
@@ -30,14 +34,18 @@ class Storage(Block):
     name, takes = "storage", StorageOffer
     results = (ResultTable("storage", {"level": "level"}, ("storage", "market"), lambda *label: label),)
     stores: tuple[tuple[str, Store], ...]
+    regulated: str
 
     @classmethod
     def of(cls, book: Book) -> Self:
         def store(o: StorageOffer) -> Store:
+            lossy = book.one_way_storage and o.injection_efficiency * o.withdrawal_efficiency < 1
+            most = min(max(o.injection_max, o.withdrawal_max), _all_traded(book)) if lossy else None
             valued = o.closing_value is not None
-            return Store(o.kind, o.node, o.injection_efficiency, o.withdrawal_efficiency, valued)
+            return Store(o.kind, o.node, o.injection_efficiency, o.withdrawal_efficiency, valued, most)
 
-        return cls(tuple((offer.agent, store(offer)) for offer in book.of(StorageOffer)))
+        stores = tuple((offer.agent, store(offer)) for offer in book.of(StorageOffer))
+        return cls(stores, "net" if book.regulates_net_storage else "withdrawal")
 
     def build(self, block: BlockData, model: Submodel) -> None:
         """level(t) = level(t − 1) + injection − withdrawal, after losses. The last level is the closing one."""
@@ -82,8 +90,18 @@ class Storage(Block):
                 stores[store].kind, store, stores[store].node, (block.net[store, t] for t in periods)
             )
         if model.balancing:
-            # A refund for charging would pay a lossy battery to cycle, so only its discharge is priced.
-            add_regulation(block, model, block.withdrawal if model.good == "power" else block.net)
+            # A refund for filling would pay a store to cycle, so as a rule only its withdrawal is priced.
+            add_regulation(block, model, block.component(self.regulated))
+        if one_way := [store for store in ids if stores[store].most is not None]:
+            block.filling = Var(one_way, periods, within=Binary, doc="direction of")
+
+            @block.Constraint(one_way, periods, ("in", "out"), doc="direction of")
+            def one_way_at_a_time(b: BlockData, store: str, t: int, way: str) -> Relation:
+                if way == "in":
+                    return b.injection[store, t] <= stores[store].most * b.filling[store, t]
+                return b.withdrawal[store, t] <= stores[store].most * (1 - b.filling[store, t])
+
+            model.round_up_where_positive(block.filling, lambda store, t: -block.net[store, t])
 
     def load(self, inputs: Inputs, book: Book) -> None:
         offers = book.of(StorageOffer)
@@ -94,8 +112,10 @@ class Storage(Block):
         )
         inputs.fix("opening_level", [offer.opening_level for offer in offers])
         inputs.fix("closing_level", [offer.closing_level for offer in offers])
-        inputs.cost("short", book.miss_penalty)
-        inputs.cost("over", book.miss_penalty)
+        inputs.penalty("short", book.short_penalty)
+        inputs.penalty("over", book.miss_penalty)
+        inputs.share("injection", np.c_[[offer.injection_max for offer in offers]])
+        inputs.share("withdrawal", np.c_[[offer.withdrawal_max for offer in offers]])
         if not inputs.balancing:
             valued = [offer for offer in offers if offer.closing_value is not None]
             inputs.cost("carried", [-(offer.closing_value or 0.0) for offer in valued])
@@ -105,3 +125,17 @@ class Storage(Block):
                 upper=[offer.level_max - offer.closing_level for offer in valued],
             )
         load_prices(inputs, "withdrawal", offers, book.period_hours)
+
+
+def fills_and_empties(model: CompiledModel, values: Floats) -> bool:
+    """Whether a store with losses does both in one period."""
+    block = next(block for block in model.structure.blocks if isinstance(block, Storage))
+    lossy = [store.injection_efficiency * store.withdrawal_efficiency < 1 for _, store in block.stores]
+    both = np.minimum(*(values[model.columns[f"storage.{way}"]] for way in ("injection", "withdrawal")))
+    return bool((both[lossy] > 1e-6).any())
+
+
+def _all_traded(book: Book) -> float:
+    """More than a store without a limit of its own could take from others, or give them, in any period."""
+    offered = np.array([steps[1].sum(axis=0).max() for bid in book.bids if (steps := bid.steps())])
+    return float(np.abs(book.demand).sum(axis=0).max() + offered[np.isfinite(offered)].sum())

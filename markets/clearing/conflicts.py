@@ -10,7 +10,7 @@ from scipy import sparse
 
 from markets.clearing.market import Market, links_of
 from markets.model.compiled import PYOMO_LOCK, compile_rows, variables_of
-from markets.model.submodel import Submodel
+from markets.model.submodel import Submodel, name_of
 from markets.solver.linear import Simplex
 from markets.solver.nonlinear import Problem
 from markets.solver.program import EAGER, Assembly, Floats, Mask, Matrix, Program, Terms
@@ -74,14 +74,15 @@ def _named(item: Any) -> str:
     """As in "pressure at node 7 in period 3": a component's first index is its id, and its periods are a set."""
     family, index = item.parent_component(), item.index()
     if index is None:
-        return str(family.doc or family.local_name)
+        return str(family.doc or name_of(family))
     index = index if isinstance(index, tuple) else (index,)
     first, period = 0, ""
     for part in family.index_set().subsets(expand_all_set_operators=False):
         if part.local_name == "periods":
             period = f" in period {index[first]}"
         first += part.dimen or 1
-    return f"{family.doc or family.local_name} {index[0]}{period}"
+    own_id = "" if period and len(index) == 1 else f" {index[0]}"
+    return f"{family.doc or name_of(family)}{own_id}{period}"
 
 
 def _listed(lines: Sequence[str]) -> list[str]:

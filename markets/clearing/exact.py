@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from markets.blocks.pipes import FlowLaw, Pipes
-from markets.clearing.fast import FastBackend
+from markets.clearing.fast import FastBackend, with_ties_broken
 from markets.clearing.market import Cleared, Market, ScenarioModel, compile_market, links_of, network_of
 from markets.model.compiled import CompiledModel, compiled_model
 from markets.outcomes import Outcome
@@ -252,7 +252,7 @@ class ExactFlow:
         self.warm_starts: dict[str, WarmStart] = {}
 
     def solve(self, market: Market, rule: StoppingRule, schedule: Outcome | None) -> Cleared:
-        """The bound is the relaxation's. Balancing starts from the gas `schedule`, and keeps the limits it gave."""
+        """The bound is the relaxation's. Balancing starts from the gas `schedule`, and keeps its limits."""
         stage = ExactStage(market)
         try:
             relaxed = self._backend.solve(market, rule)
@@ -276,4 +276,8 @@ class ExactFlow:
             self.warm_starts[stage.name] = search.within_limits.warm_start
         marginals = [point.marginals[places] for places in stage.places]
         timed_out = relaxed.timed_out or point.timed_out
-        return Cleared(stage.by_submodel(point.values), marginals, point.objective, relaxed.bound, timed_out)
+        cleared = Cleared(
+            stage.by_submodel(point.values), marginals, point.objective, relaxed.bound, timed_out
+        )
+        # The search began at the tie rule's choice in the relaxation, and moved the network no more than it had to.
+        return with_ties_broken(without_planes(market), cleared, held=(FLOW, PRESSURE))

@@ -1,6 +1,7 @@
 """The fast backend: compiled matrices, kept in HiGHS and solved warm, and the likely directions that it tries first."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +17,7 @@ from markets.clearing.market import (
     links_of,
     network_of,
 )
+from markets.clearing.pricing import with_shared_limits
 from markets.model.compiled import CompiledModel
 from markets.solver import thresholds
 from markets.solver.benders import Benders, Recourse
@@ -24,6 +26,7 @@ from markets.solver.integers import StoppingRule, solve_integers
 from markets.solver.linear import Simplex, WarmStart
 from markets.solver.parallel import Workers
 from markets.solver.program import Assembly, Floats, Indices, Matrix, Program, Solution, Terms
+from markets.solver.ties import by_tie_rule
 
 DIRECTIONS, MODES = "pipes.is_forward", "stations.in_first_mode"
 ROUNDS = 20
@@ -161,10 +164,10 @@ class FastBackend:
         split = [
             k for k, submodel in enumerate(market.submodels) if submodel.scenario and submodel.good == "gas"
         ]
-        if sum(len(market.terms[k].cost) for k in split) >= thresholds.BENDERS_FROM_COLUMNS and _alike(
-            market.part(split)
-        ):
-            return self._solve_split(market, split, rule)
+        if sum(len(market.terms[k].cost) for k in split) >= thresholds.BENDERS_FROM_COLUMNS:
+            shared = with_shared_limits(market, split)
+            if _alike(shared.part(split)):
+                return self._solve_split(shared, split, rule)
         compiled = compile_market(market.submodels, len(market.probabilities))
         simplex, terms = self._simplex(compiled), compiled.assembly.terms(market.terms, market.weights)
         if market.probabilities:
@@ -173,7 +176,7 @@ class FastBackend:
             if (rows := cvar.rows()) is not None:
                 simplex.restart(simplex.warm_start())
                 simplex.add(rows)
-            solution = solve_integers(simplex, terms, rule)
+            solution = _by_tie_rule(market, compiled, simplex, terms, solve_integers(simplex, terms, rule))
         else:
             solution = self._solve_one_stage(market, compiled, terms, rule)
         values = compiled.by_submodel(solution.values)
@@ -186,7 +189,9 @@ class FastBackend:
         guesses = Guesses(market, compiled.assembly, simplex.program)
         large = _is_large(market)
         if guesses.count < thresholds.GUIDED_FROM_BINARIES and not large:
-            return solve_integers(simplex, terms, rule, guesses.safe)
+            return _by_tie_rule(
+                market, compiled, simplex, terms, solve_integers(simplex, terms, rule, guesses.safe)
+            )
         search = GuidedByInterior if large else Guided
         if name not in self._guided:
             starts = self._starts.get(f"{name}-relaxed"), self._starts.get(f"{name}-restricted")
@@ -196,7 +201,10 @@ class FastBackend:
             first = guesses.like(self._latest)
         elif first is None and OVERNIGHT in self._starts:
             first = guesses.like(self._starts[OVERNIGHT].choice)
-        solution = search(simplex, self._guided[name], terms, rule, guesses.of_every_kind).solve(first)
+        guided = search(simplex, self._guided[name], terms, rule, guesses.of_every_kind)
+        solution = guided.solve(first)
+        if market.ties:
+            solution = guided.by_tie_rule(solution, market.tie_rule(compiled.assembly, len(terms.cost)))
         if large:
             self._latest = guesses.chosen(solution.values)
         return solution
@@ -220,6 +228,14 @@ class FastBackend:
         solution, answers = Benders(*solvers, recourses, cvar, self._workers, terms, start, rule).solve(
             lambda: self._sequential_start(first, master, rule)
         )
+        # The cuts know the gas scenarios only roughly, so all that those read is held where it is.
+        held = np.unique(
+            [*np.concatenate([r.sources for r in recourses]), *range(len(terms.cost))[-len(split) :]]
+        )
+        whole = master.simplex.fork(solvers[0].warm_start())
+        if (rows := cvar.rows()) is not None:
+            whole.add(rows)
+        solution = _by_tie_rule(first, master, whole, terms.fixing(held, solution.values[held]), solution)
         values = dict(zip(kept, master.by_submodel(solution.values), strict=True))
         values |= {k: answer.values for k, answer in zip(split, answers, strict=True)}
         marginals = {k: solution.marginals[at] for k, at in places.items()}
@@ -229,7 +245,7 @@ class FastBackend:
     def _sequential_start(self, market: Market, master: CompiledMarket, whole: StoppingRule | None) -> Floats:
         """The day-ahead submodels alone, selling no more than the scenarios' mean. Relaxed, unless `whole`."""
         today = [k for k, submodel in enumerate(market.submodels) if not submodel.scenario]
-        alone = market.part(today)
+        alone = replace(market.part(today), ties=())
         terms = tuple(_at_expected_limits(market, k) for k in today)
         compiled = compile_market(alone.submodels, 0)
         joined = compiled.assembly.terms(terms, alone.weights)
@@ -252,6 +268,45 @@ class FastBackend:
             start = self._starts.get(compiled.name) or compiled.simplex.warm_start()
             self._in_use[compiled.name] = compiled.simplex.fork(start)
         return self._in_use[compiled.name]
+
+
+def _by_tie_rule(
+    market: Market, compiled: CompiledMarket, solver: Simplex, terms: Terms, found: Solution
+) -> Solution:
+    if not market.ties:
+        return found
+    return by_tie_rule(solver, terms, found, market.tie_rule(compiled.assembly, len(terms.cost)))
+
+
+def with_ties_broken(market: Market, cleared: Cleared, held: Sequence[str] = ()) -> Cleared:
+    """The tie rule for another backend's answer. The variables that are `held` stay as they are."""
+    if not market.ties:
+        return cleared
+    compiled = compile_market(market.submodels, len(market.probabilities))
+    solver, terms = (
+        compiled.simplex.fork(compiled.simplex.warm_start()),
+        compiled.assembly.terms(market.terms, market.weights),
+    )
+    if market.probabilities:
+        cvar = market.cvar(compiled.assembly)
+        terms = cvar.terms(terms, outside=False)
+        if (rows := cvar.rows()) is not None:
+            solver.add(rows)
+    values = np.zeros(len(terms.cost))
+    for (model, _), places, own in zip(
+        market.submodels, compiled.assembly.places, cleared.values, strict=True
+    ):
+        values[places] = own
+        for columns in (model.columns[name] for name in held if name in model.columns):
+            terms = terms.fixing(places[columns], own[columns])
+    found = _by_tie_rule(
+        market, compiled, solver, terms, Solution(values, values, cleared.objective, cleared.bound)
+    )
+    if found.tied:
+        return replace(cleared, tied=True)
+    return replace(
+        cleared, values=compiled.by_submodel(found.values), objective=found.objective, bound=found.bound
+    )
 
 
 def _is_large(market: Market) -> bool:
@@ -288,4 +343,4 @@ def _at_expected_limits(market: Market, place: int) -> Terms:
 
 
 def _cleared(values: list[Floats], marginals: list[Floats], solution: Solution) -> Cleared:
-    return Cleared(values, marginals, solution.objective, solution.bound, solution.timed_out)
+    return Cleared(values, marginals, solution.objective, solution.bound, solution.timed_out, solution.tied)

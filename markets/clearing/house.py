@@ -8,12 +8,15 @@ from functools import partial
 from typing import TypeVar
 
 from markets.blocks.registry import BLOCKS, model_of
+from markets.blocks.storage import fills_and_empties
 from markets.books import Book
 from markets.clearing.conflicts import NoSolutionError, conflicts_of
 from markets.clearing.exact import ExactFlow, is_exact
 from markets.clearing.fast import FastBackend
 from markets.clearing.market import NEUTRAL, Cleared, Market, ScenarioModel
+from markets.clearing.pricing import without_penalties
 from markets.clearing.whole import PyomoBackend, lp_text
+from markets.model.compiled import CompiledModel
 from markets.model.submodel import Block
 from markets.outcomes import Clearing, Outcome
 from markets.settings import RiskSettings, SolverSettings, usable_threads
@@ -59,27 +62,14 @@ class ClearingHouse:
     ) -> tuple[Outcome, ...]:
         """An outcome for each book. With `scenarios` the market is two-stage, and minimises the expected cost."""
         stages = [books, *(scenario.books for scenario in scenarios)]
-        placed = [
-            (ScenarioModel(model_of(book, self._blocks, balancing=scenario > 0), scenario), book)
-            for scenario, stage in enumerate(stages)
-            for book in stage
-        ]
-        market = Market(
-            _name(books, "day-ahead"),
-            tuple(submodel for submodel, _ in placed),
-            tuple(submodel.model.terms(book) for submodel, book in placed),
-            tuple(scenario.probability for scenario in scenarios),
-            risk,
-        )
-        return self._clear(market, [book for _, book in placed])
+        market = Market(_name(books, "day-ahead"), (), (), tuple(s.probability for s in scenarios), risk)
+        return self._clear(market, [(book, k) for k, stage in enumerate(stages) for book in stage], ())
 
     def balance(self, *books: Book, schedules: Sequence[Outcome]) -> tuple[Outcome, ...]:
         """Move from the day-ahead schedules, one for each book, to what the books now need."""
-        try:
-            return self._balance(books, schedules)
-        except InfeasibleError:
-            # Dumping is a column at every bus, too many to carry for the rare day that needs it.
-            return self._balance([replace(book, may_dump=True) for book in books], schedules)
+        gas = next((schedule for schedule in schedules if schedule.good == "gas"), None)
+        market = Market(_name(books, "balancing"), (), (), gas_schedule=gas)
+        return self._clear(market, [(book, 0) for book in books], schedules)
 
     def each(self, work: Callable[["ClearingHouse", Job], Answer], jobs: Sequence[Job]) -> list[Answer]:
         """Independent jobs, each with a record of its own. All but the first start where the first ended."""
@@ -91,13 +81,6 @@ class ClearingHouse:
         another = partial(ClearingHouse, self._settings, {**self._starts, **self.warm_starts()}, self._blocks)
         return [first, *self._workers.each(lambda job: work(another(), job), jobs[1:])]
 
-    def _balance(self, books: Sequence[Book], schedules: Sequence[Outcome]) -> tuple[Outcome, ...]:
-        submodels = tuple(ScenarioModel(model_of(book, self._blocks, balancing=True), 0) for book in books)
-        terms = tuple(_around(*each) for each in zip(submodels, books, schedules, strict=True))
-        gas = next((schedule for schedule in schedules if schedule.good == "gas"), None)
-        market = Market(_name(books, "balancing"), submodels, terms, gas_schedule=gas)
-        return self._clear(market, books, explain=all(book.may_dump for book in books))
-
     def _solve(self, market: Market, rule: StoppingRule) -> Cleared:
         if not is_exact(market):
             return self._backend.solve(market, rule)
@@ -107,23 +90,60 @@ class ClearingHouse:
             )
         return self._exact.solve(market, rule, market.gas_schedule)
 
-    def _clear(self, market: Market, books: Sequence[Book], *, explain: bool = True) -> tuple[Outcome, ...]:
-        rule = StoppingRule(self._settings.gap, time.monotonic() + self._settings.time_limit_seconds)
+    def _rule(self) -> StoppingRule:
+        return StoppingRule(self._settings.gap, time.monotonic() + self._settings.time_limit_seconds)
+
+    def _clear(
+        self, empty: Market, placed: Sequence[tuple[Book, int]], schedules: Sequence[Outcome]
+    ) -> tuple[Outcome, ...]:
+        """Each book comes with its scenario. With `schedules`, the market balances around them."""
+        books = [book for book, _ in placed]
+        models = [model_of(book, self._blocks, balancing=bool(k or schedules)) for book, k in placed]
+        terms, ties, penalties = zip(
+            *(model.load(book) for model, book in zip(models, books, strict=True)), strict=True
+        )
+        if schedules:
+            terms = tuple(_around(*each) for each in zip(models, terms, schedules, strict=True))
+        submodels = tuple(ScenarioModel(model, k) for model, (_, k) in zip(models, placed, strict=True))
+        market = replace(empty, submodels=submodels, terms=terms, ties=ties, penalties=penalties)
+        _refuse_costs_counted_twice(market)
         try:
-            cleared = self._solve(market, rule)
+            cleared = self._solve(market, self._rule())
         except InfeasibleError:
-            if explain:
+            if not schedules or all(book.may_dump for book in books):
                 raise NoSolutionError(market.name, conflicts_of(market), partial(lp_text, market)) from None
-            raise
+            # Dumping is a column at every bus, too many to carry for the rare day that needs it.
+            return self._clear(empty, [(replace(book, may_dump=True), k) for book, k in placed], schedules)
+        if not books[0].one_way_storage and any(map(fills_and_empties, models, cleared.values)):
+            # Likewise, only a store that would burn a surplus in its losses needs binaries.
+            return self._clear(
+                empty, [(replace(book, one_way_storage=True), k) for book, k in placed], schedules
+            )
+        penalised, cleared = (
+            cleared.marginals,
+            without_penalties(market, cleared, lambda pricing: self._solve(pricing, self._rule())),
+        )
         gap = relative_gap(cleared.objective, cleared.bound)
         clearing = Clearing(
-            market.name, cleared.objective, cleared.bound, gap, cleared.timed_out, partial(lp_text, market)
+            market.name,
+            cleared.objective,
+            cleared.bound,
+            gap,
+            cleared.timed_out,
+            cleared.tied,
+            partial(lp_text, market),
         )
         self.clearings.append(clearing)
         outcomes = [
-            Outcome(book, submodel.model, values, marginals, float(terms.cost @ values), clearing)
-            for book, submodel, terms, values, marginals in zip(
-                books, market.submodels, market.terms, cleared.values, cleared.marginals, strict=True
+            Outcome(book, submodel.model, values, marginals, own, float(terms.cost @ values), clearing)
+            for book, submodel, terms, values, marginals, own in zip(
+                books,
+                market.submodels,
+                market.terms,
+                cleared.values,
+                cleared.marginals,
+                penalised,
+                strict=True,
             )
         ]
         goods = sum(not submodel.scenario for submodel in market.submodels)
@@ -132,12 +152,26 @@ class ClearingHouse:
         )
 
 
-def _around(submodel: ScenarioModel, book: Book, schedule: Outcome) -> Terms:
-    terms = submodel.model.terms(book)
-    for name, source in submodel.model.sources.items():
+def _refuse_costs_counted_twice(market: Market) -> None:
+    """A scenario must pay for a change from the schedule, and not for the whole of a quantity again."""
+    goods = sum(not submodel.scenario for submodel in market.submodels)
+    for k in range(goods if market.probabilities else 0):
+        first, later = (market.submodels[at].model for at in (k, k + goods))
+        scheduled = {source.name for source in later.sources.values() if source.submodel == "day_ahead"}
+        for name in first.columns.keys() & later.columns.keys() - scheduled:
+            costs = (market.terms[at].cost * ~market.penalties[at].columns for at in (k, k + goods))
+            if all(
+                cost[model.columns[name]].any() for cost, model in zip(costs, (first, later), strict=True)
+            ):
+                raise InputError(
+                    f"{name} has a cost at both stages. Price it with add_regulation and load_prices."
+                )
+
+
+def _around(model: CompiledModel, terms: Terms, schedule: Outcome) -> Terms:
+    for name, source in model.sources.items():
         if source.submodel == "day_ahead":
-            columns = submodel.model.columns[name]
-            terms.lower[columns] = terms.upper[columns] = schedule[source.name]
+            terms.lower[model.columns[name]] = terms.upper[model.columns[name]] = schedule[source.name]
     return replace(terms, offset=schedule.offered_cost)
 
 

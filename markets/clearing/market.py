@@ -11,11 +11,13 @@ import numpy as np
 from markets.blocks.pipes import Pipes
 from markets.books import GasNetwork
 from markets.model.compiled import CompiledModel
+from markets.model.submodel import Penalties
 from markets.outcomes import Outcome
 from markets.settings import RiskSettings
 from markets.solver.linear import Simplex
 from markets.solver.program import Assembly, Floats, Link, Matrix, Program, Terms
 from markets.solver.risk import Cvar, widened
+from markets.solver.ties import TieRule
 
 NEUTRAL = RiskSettings()
 
@@ -44,6 +46,9 @@ class Market:
     risk: RiskSettings = NEUTRAL
     gas_schedule: Outcome | None = None
     """Of a balancing market. Its directions and modes are tried before any search."""
+    ties: tuple[TieRule, ...] = ()
+    """One for each submodel. Empty if any optimum will do."""
+    penalties: tuple[Penalties, ...] = ()
 
     @property
     def weights(self) -> list[float]:
@@ -63,7 +68,17 @@ class Market:
 
     def part(self, chosen: Sequence[int]) -> "Market":
         submodels, terms = tuple(self.submodels[k] for k in chosen), tuple(self.terms[k] for k in chosen)
-        return replace(self, submodels=submodels, terms=terms)
+        return replace(
+            self, submodels=submodels, terms=terms, ties=tuple(self.ties[k] for k in chosen if self.ties)
+        )
+
+    def tie_rule(self, assembly: Assembly, width: int) -> TieRule:
+        """That of the whole program. A scenario counts by its probability."""
+        shares = [(1.0, *self.probabilities)[submodel.scenario] for submodel in self.submodels]
+        parts = np.hstack(
+            [share * np.array([*vars(rule).values()]) for rule, share in zip(self.ties, shares, strict=True)]
+        )
+        return TieRule(*parts).merged(np.concatenate(assembly.places), width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +91,7 @@ class Cleared:
     objective: float
     bound: float
     timed_out: bool
+    tied: bool = False
 
 
 def network_of(model: CompiledModel) -> GasNetwork | None:

@@ -13,6 +13,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.environ import Block, ConcreteModel, ConstraintList, Objective, Param, Reals, Var, quicksum
 from pyomo.repn.plugins.lp_writer import LPWriter
 
+from markets.clearing.fast import with_ties_broken
 from markets.clearing.market import Cleared, Market, links_of, network_of
 from markets.model.compiled import PYOMO_LOCK, variables_of
 from markets.model.submodel import Submodel
@@ -47,7 +48,8 @@ class PyomoBackend:
             nothing = [terms.cost for terms in market.terms]
             return Cleared(nothing, nothing, 0.0, 0.0, False)
         with PYOMO_LOCK:
-            return _Solve(market, self._new_solver).clear(rule)
+            cleared = _Solve(market, self._new_solver).clear(rule)
+        return with_ties_broken(market, cleared)
 
     def _new_solver(self) -> Any:
         solver = SolverFactory(self._name)
@@ -142,10 +144,8 @@ class _Solve(_WholeModel):
             ):
                 self._variables[place].domain = Reals
                 self._variables[place].fix(round(value))
-        # Ties in the schedule are broken by the tiny costs, and ties in the prices by the tiny shifts.
-        self._solve(
-            Terms(terms.lower, terms.upper, terms.cost + program.tie_cost, terms.offset), time_limit=np.inf
-        )
+        # The tiny shifts choose among prices the cost of one unit more.
+        self._solve(terms, time_limit=np.inf)
         values = self._values()
         try:
             result = self._solve(
@@ -154,7 +154,10 @@ class _Solve(_WholeModel):
         except InfeasibleError:
             result = self._solve(terms)
         duals = result.solution_loader.get_duals(self._data_rows) if self._parameters else {}
-        marginals = np.zeros(len(values))
+        reduced = result.solution_loader.get_reduced_costs()
+        marginals = np.array(
+            [reduced.get(v, cost) for v, cost in zip(self._variables, terms.cost, strict=True)]
+        )
         marginals[self._parameters] = [duals[row] for row in self._data_rows]
         objective, places = terms.cost_of(values), self._assembly.places
         return Cleared(

@@ -14,15 +14,20 @@ from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from markets.books import Book, Past
-from markets.model.submodel import Inputs, Position, Source, Structure, Submodel, Term, name_of
+from markets.model.submodel import Inputs, Penalties, Position, Source, Structure, Submodel, Term, name_of
 from markets.solver.presolve import Elimination, eliminate
 from markets.solver.program import EAGER, Floats, Indices, Matrix, Program, Rows, Terms, spread
+from markets.solver.ties import TieRule
 from scenarios.case.row import Branch
-from scenarios.errors import InputError, blaming
+from scenarios.errors import InputError, blaming, is_built_in
 
 # Both are far above HiGHS's tolerances of 1e-7, and far below any real difference in price or demand.
 TIE_COST = 1e-5
 TIE_SHIFT = 1e-4
+USUAL_LOST_LOAD, USUAL_SIZE_MW = 2000.0, 100.0
+"""They scale the tie rule's objectives to about 1, and give a size to what has no limit."""
+LIGHT = 0.01
+"""The weight of a network's variable in the tie rule, beside an offer's size in MW."""
 DEMAND = "demand.rate"
 SHED = "demand.newly_shed"
 WITHOUT_BIDS = ("demand", "shed", "network", "dumped")
@@ -40,6 +45,7 @@ class CompiledModel:
     program: Program
     elimination: Elimination
     defaults: Terms
+    preference: Floats
     columns: Mapping[str, Indices]
     """Each variable's columns, shaped as its index sets."""
     expressions: Mapping[str, Indices]
@@ -55,25 +61,58 @@ class CompiledModel:
     decisions: tuple[str, ...]
     """The variables that are chosen period by period, which is their last index."""
 
-    def terms(self, book: Book) -> Terms:
-        """The bounds and costs of a book's clearing."""
+    def load(self, book: Book) -> tuple[Terms, TieRule, Penalties]:
+        """The bounds and costs of a book's clearing, its tie rule, and which of the costs are penalties."""
         self._check_positions(book)
-        terms = Terms(self.defaults.lower.copy(), self.defaults.upper.copy(), self.defaults.cost.copy())
+        inputs = Inputs(self.defaults, self.preference, self.columns, self.structure.balancing)
+        terms = inputs.terms
         for block in self.structure.blocks:
+            inputs.block, inputs.strict = block.name, not is_built_in(block.load)
             with blaming(f'The block "{block.name}"', block.load):
-                block.load(Inputs(terms, self.columns, block.name, self.structure.balancing), book)
+                block.load(inputs, book)
         for branch, columns in self.branches:
             out = columns[[period - 1 for name, period in book.out(branch.kind) if name == branch.id]]
             terms.lower[out] = terms.upper[out] = 0.0
-        if np.isnan(terms.lower).any() or np.isnan(terms.upper).any() or not np.isfinite(terms.cost).all():
-            raise ValueError("A bound or a cost is not a number.")
-        for name, columns in self.columns.items():
-            unset = self.program.parameter[columns] & (terms.lower[columns] != terms.upper[columns])
-            if name not in self.sources and unset.any():
-                raise InputError(f"The parameter {name} has no value. Give it one in load, with inputs.fix.")
+        self._check_terms(inputs)
+        rule = self._tie_rule(inputs, book.shed_cost / USUAL_LOST_LOAD)
         if book.past is not None:
             self._fix(book.past, terms)
-        return terms
+        return terms, rule, inputs.penalties
+
+    def _tie_rule(self, inputs: Inputs, value: float) -> TieRule:
+        """Σ (x + size)² / size is least where equal offers run at equal shares of their sizes.
+
+        A block that shares nothing, as a network's does, has its variables drawn lightly towards their least. Each
+        good counts by its `value` of lost load, so that the rule does not depend on the unit of gas.
+        """
+        lower, upper, sizes = inputs.terms.lower, inputs.terms.upper, inputs.sizes
+        sharing = {
+            name.partition(".")[0] for name, at in self.columns.items() if not np.isnan(sizes[at]).all()
+        }
+        light = np.zeros(len(lower), dtype=bool)
+        for name, columns in self.columns.items():
+            light[columns] = name.partition(".")[0] not in sharing
+        spans = np.where(np.isnan(sizes), upper - lower, sizes)
+        spans = np.where(np.isfinite(spans) & (spans > 0), spans, USUAL_SIZE_MW / value)
+        curvature = np.where(light, LIGHT / spans**2, value * (sizes >= 0) / spans) * ~self.program.parameter
+        least = np.where(lower >= 0, lower - spans, 0.0)
+        return TieRule(value * inputs.preference, curvature, -curvature * np.where(curvature > 0, least, 0.0))
+
+    def _check_terms(self, inputs: Inputs) -> None:
+        terms, unpaid = (
+            inputs.terms,
+            {b.name for b in self.structure.blocks if not (b.takes or is_built_in(b.load))},
+        )
+        for name, columns in self.columns.items():
+            lower, upper, cost = terms.lower[columns], terms.upper[columns], terms.cost[columns]
+            if not ((lower <= upper + 1e-9).all() and np.isfinite(cost).all()):
+                raise InputError(f"{name} has a limit or a cost that is not a number, or its limits cross.")
+            if name not in self.sources and (self.program.parameter[columns] & (lower != upper)).any():
+                raise InputError(f"The parameter {name} has no value. Give it one in load, with inputs.fix.")
+            if name.partition(".")[0] in unpaid and (cost * ~inputs.penalties.columns[columns]).any():
+                raise InputError(
+                    f"{name} has a cost that no participant bears. Bid for it, or use inputs.penalty."
+                )
 
     def _check_positions(self, book: Book) -> None:
         """A bid that no block clears would be ignored, and a supply without a bid would cost nothing."""
@@ -83,6 +122,10 @@ class CompiledModel:
                 raise InputError(
                     f'No block of the {book.good} market clears the {type(bid).__name__} of {bid.kind} "{bid.agent}".'
                 )
+        carried = {branch for branch, _ in self.branches}
+        for row in chain(*book.tables.values()):
+            if isinstance(row, Branch) and not is_built_in(type(row)) and row not in carried:
+                raise InputError(f'No block carries the {row.noun()} "{row.id}". Call model.carry for it.')
         for kind, agent in sorted(cleared - {(bid.kind, bid.agent) for bid in book.bids}):
             raise InputError(f'A block supplies {book.good} as {kind} "{agent}", and no such agent has bid.')
 
@@ -141,6 +184,9 @@ def _compile(structure: Structure) -> CompiledModel:
         )
     place = {id(variable): column for column, variable in enumerate(variables)}
     families = list(submodel.block.component_objects(Var))
+    for family in families:
+        if any(indices is submodel.periods for indices in _index_sets(family)[:-1]):
+            raise InputError(f"{family.name}: the periods must be its last index.")
     named = list(submodel.block.component_objects(Expression))
     columns, expressions = _numbered(families), _numbered(named)
     readout = _linear_rows((item.expr for family in named for item in family.values()), place)
@@ -148,16 +194,28 @@ def _compile(structure: Structure) -> CompiledModel:
     row_of = {id(constraint): row for row, constraint in enumerate(constraints)}
 
     parameter = np.zeros(len(place), dtype=bool)
-    tie_cost, tie_shift = np.zeros((2, len(place)))
+    tie_shift = np.zeros(len(place))
     for variable, _ in submodel.parameters:
         parameter[columns[name_of(variable)]] = True
     for priced in (DEMAND, *map(name_of, submodel.priced_variables)):
         tie_shift[columns[priced]] = TIE_SHIFT
-    for quantity, weight in submodel.tie_breakers:
-        if (name := name_of(quantity)) in columns:
-            tie_cost[columns[name]] += _tie_costs(columns[name], weight)
-        else:
-            tie_cost += _tie_costs(expressions[name], weight).ravel() @ readout[expressions[name].ravel()]
+
+    def weighted(quantities: Iterable[tuple[Term, float]], rise: float) -> Floats:
+        """By column. The weights `rise` by this share over the periods."""
+        sums = np.zeros(len(place))
+        for quantity, weight in quantities:
+            if not quantity.is_indexed():
+                sums[place[id(quantity)]] += weight
+                continue
+            numbers = {**columns, **expressions}[name := name_of(quantity)]
+            by_id = np.linspace(1, 1 + 2 * rise, len(numbers))[:: 1 if weight > 0 else -1]
+            weights = weight * np.outer(by_id, np.linspace(1, 1 + rise, numbers.shape[-1]))
+            if name in columns:
+                sums[numbers] += weights
+            else:
+                sums += weights.ravel() @ readout[numbers.ravel()]
+        return sums
+
     guides = {id(binary[index]): guide(*index) for binary, guide in submodel.roundings for index in binary}
     program = Program(
         rows=rows,
@@ -165,7 +223,7 @@ def _compile(structure: Structure) -> CompiledModel:
         integer=np.array([variable.is_binary() for variable in variables], dtype=bool),
         parameter=parameter,
         rounding=_linear_rows((guides.get(id(v), v) for v in variables if v.is_binary()), place),
-        tie_cost=tie_cost,
+        tie_cost=TIE_COST * weighted(submodel.perturbations, 0.5),
         tie_shift=tie_shift,
     )
     defaults = Terms(
@@ -181,6 +239,7 @@ def _compile(structure: Structure) -> CompiledModel:
         program=program,
         elimination=eliminate(program, defaults, derived, equations),
         defaults=defaults,
+        preference=weighted(submodel.preferences, 0.0),
         columns=columns,
         expressions=expressions,
         readout=readout,
@@ -192,7 +251,7 @@ def _compile(structure: Structure) -> CompiledModel:
         decisions=tuple(
             name_of(family)
             for family in families
-            if any(indices is submodel.periods for indices in _index_sets(family)[-1:])
+            if any(list(indices) == list(submodel.periods) for indices in _index_sets(family)[-1:])
             and not parameter[columns[name_of(family)]].any()
             and not np.isin(columns[name_of(family)], derived).any()
         ),
@@ -239,10 +298,3 @@ def _lazy_groups(submodel: Submodel, row_of: Mapping[int, int]) -> Indices:
                 key = (id(constraint), index[:-1] if alternatives else index)
                 groups[row_of[id(row)]] = numbers.setdefault(key, len(numbers))
     return groups
-
-
-def _tie_costs(numbers: Indices, weight: float) -> Floats:
-    """Rising by id and by period, as a product, so that no swap between two ids and two periods is free."""
-    ids, periods = numbers.shape
-    by_id = np.linspace(1, 2, ids) if weight > 0 else np.linspace(2, 1, ids)
-    return TIE_COST * weight * np.outer(by_id, np.linspace(1, 1.5, periods))

@@ -1,9 +1,10 @@
 """A submodel is one good at one stage. It is made of blocks, each the equations of one kind of component."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,39 +13,79 @@ from pyomo.core.base.block import BlockData
 from pyomo.environ import Constraint, RangeSet, Var
 
 from markets.bids import Bid
-from markets.solver.program import Indices, Terms
+from markets.solver.program import Indices, Mask, Terms
 from scenarios.case.case import Floats
 from scenarios.case.row import Branch
 from scenarios.errors import InputError, blaming
 
 
+@dataclass(frozen=True, eq=False)
+class Penalties:
+    """A submodel's last resorts, by column, and what stands in for each penalty when prices are set."""
+
+    worth: Floats
+    """NaN where the cost is no penalty."""
+    wanted: Floats
+    """How far below zero it would go at that worth."""
+
+    @property
+    def columns(self) -> Mask:
+        return ~np.isnan(self.worth)
+
+
 class Inputs:
     """Where one block enters the day's bounds and costs. Values broadcast to the shape of the variable."""
 
-    def __init__(self, terms: Terms, columns: Mapping[str, Indices], block: str, balancing: bool) -> None:
-        self._terms, self._columns, self._block = terms, columns, block
-        self.balancing = balancing
+    def __init__(
+        self, defaults: Terms, preference: Floats, columns: Mapping[str, Indices], balancing: bool
+    ) -> None:
+        self.terms = Terms(defaults.lower.copy(), defaults.upper.copy(), defaults.cost.copy())
+        self.penalties = Penalties(np.full(len(preference), np.nan), np.zeros(len(preference)))
+        self.preference, self.sizes = preference.copy(), np.full(len(preference), np.nan)
+        self._columns, self.balancing, self.block, self.strict = columns, balancing, "", False
 
     def limit(self, variable: str, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
         if lower is not None:
-            self._enter(self._terms.lower, variable, lower)
+            self._enter(self.terms.lower, variable, lower)
         if upper is not None:
-            self._enter(self._terms.upper, variable, upper)
+            self._enter(self.terms.upper, variable, upper)
 
     def fix(self, variable: str, values: ArrayLike) -> None:
         self.limit(variable, lower=values, upper=values)
 
     def cost(self, variable: str, costs: ArrayLike) -> None:
-        self._enter(self._terms.cost, variable, costs)
+        self._enter(self.terms.cost, variable, costs)
+
+    def penalty(
+        self, variable: str, costs: ArrayLike, worth: ArrayLike = 0.0, wanted: ArrayLike = 0.0
+    ) -> None:
+        """A cost that only ranks a last resort. Prices are set as if the variable cost its `worth`."""
+        self.cost(variable, costs)
+        self._enter(self.penalties.worth, variable, worth)
+        self._enter(self.penalties.wanted, variable, wanted)
+
+    def prefer(self, variable: str, weights: ArrayLike) -> None:
+        """Among optima of equal cost, prefer less of it where its weight is positive, and more where negative."""
+        self._enter(self.preference, variable, weights)
+
+    def share(self, variable: str, sizes: ArrayLike) -> None:
+        """Where it still ties, share it pro rata to these sizes. The block's other variables must then follow."""
+        self._enter(self.sizes, variable, sizes)
 
     def _enter(self, target: np.ndarray, variable: str, values: ArrayLike) -> None:
-        columns = self._columns[f"{self._block}.{variable}"]
+        columns = self._columns[f"{self.block}.{variable}"]
+        if self.strict and columns.ndim > np.ndim(values) > 0:
+            raise ValueError(
+                f"{variable} has ids × periods, and a plain list could mean either. Give it rows."
+            )
         if columns.size:
             target[columns] = values
 
 
 Term: TypeAlias = Any
 """A Pyomo variable or linear expression, or a number."""
+FOLLOWS = -1.0
+"""The size to `share` a variable by, if others decide it."""
 Relation: TypeAlias = Any
 """A Pyomo equation or inequality, or `Constraint.Skip`."""
 
@@ -91,6 +132,8 @@ class Block:
     tables: ClassVar[tuple[str, ...]] = ()
     """The case's tables of network equipment that it models. It finds their rows in `book.tables`."""
     results: ClassVar[tuple[ResultTable, ...]] = ()
+    last: ClassVar[bool] = False
+    """Whether it is built after all that are not, as a constraint on what they supply must be."""
 
     @classmethod
     def of(cls, book: Any) -> Self | None:
@@ -112,6 +155,7 @@ def constraint(good: str) -> Callable[[Callable[[BlockData, "Submodel"], None]],
         members = {
             "name": build.__name__,
             "goods": (good,),
+            "last": True,
             "build": staticmethod(build),
             "__module__": build.__module__,
         }
@@ -128,6 +172,7 @@ class Structure:
     balancing: bool
     nodes: tuple[str, ...]
     periods: int
+    periods_per_day: int
     period_hours: float
     blocks: tuple[Block, ...]
 
@@ -142,12 +187,16 @@ class Submodel:
         self.hours = structure.period_hours
         self.nodes = structure.nodes
         self.periods = block.periods = RangeSet(structure.periods)
+        length, periods = structure.periods_per_day, range(1, structure.periods + 1)
+        self.days = [periods[first : first + length] for first in range(0, structure.periods, length)]
+        """The periods of each day. With look-ahead there are several, and the last may be cut short."""
         self.positions: dict[Position, list[Term]] = {}
         self.branches: list[tuple[Branch, list[Term]]] = []
         self.parameters: list[tuple[Var, Source | None]] = []
         self.lazy_constraints: list[tuple[Constraint, bool]] = []
         self.roundings: list[tuple[Var, Callable[..., Term]]] = []
-        self.tie_breakers: list[tuple[Term, float]] = []
+        self.preferences: list[tuple[Term, float]] = []
+        self.perturbations: list[tuple[Term, float]] = []
         self.priced_variables: list[Var] = []
         """Parameters, beside the demand, whose marginals are prices."""
         self.derived_variables: list[Var] = []
@@ -156,7 +205,8 @@ class Submodel:
         for own in structure.blocks:
             with blaming(f'The block "{own.name}"', own.build):
                 block.add_component(own.name, pyo.Block())
-                own.build(block.component(own.name), self)
+                if cast(Any, own).build(block.component(own.name), self) is not None:
+                    raise InputError(f'"{own.name}" returns a value. It must add a Constraint to its block.')
         self._add_balance()
 
     def supply(self, kind: str, agent: str, node: str, rates: Iterable[Term]) -> None:
@@ -168,14 +218,27 @@ class Submodel:
 
     def carry(self, branch: Branch, flow: Var, efficiency: float = 1.0, *, backwards: bool = False) -> None:
         """Move `flow[branch.id, t]` from a branch's start to its end. Its outages, results and map follow."""
+        if not 0 < efficiency <= 1:
+            raise InputError(
+                f'The efficiency of "{branch.id}" is {efficiency:g}, and must be above 0 and at most 1.'
+            )
         start, end = branch.ends[::-1] if backwards else branch.ends
         rates = [flow[branch.id, t] for t in self.periods]
+        if efficiency < 1 and any(rate.lb is None or rate.lb < 0 for rate in rates):
+            raise InputError(
+                f'The flow of "{branch.id}" has losses, so a negative one would make energy. '
+                "Keep it at 0 or more, and carry a second flow backwards."
+            )
         self.supply(*branch_position(branch, start), (-rate for rate in rates))
         self.supply(*branch_position(branch, end), (efficiency * rate for rate in rates))
         self.branches.append((branch, rates))
+        # Outweighs the liking for wind, so that none is burnt in losses rather than spilled.
+        self.preferences += [(rate, 2 * (1 - efficiency)) for rate in rates if efficiency < 1]
 
     def total(self, kind: str, period: int) -> Term:
         """What all parties of a kind put in together, such as `wind`. That of `demand` is negative."""
+        if kind not in (kinds := sorted({position.kind for position in self.positions})):
+            raise InputError(f'This {self.good} market has no "{kind}" to total. It has {", ".join(kinds)}.')
         return sum(rates[period - 1] for position, rates in self.positions.items() if position.kind == kind)
 
     def parameter(self, *sets: Any, doc: str, source: Source | None = None) -> Var:
@@ -200,8 +263,13 @@ class Submodel:
         self.roundings.append((binary, guide))
 
     def break_ties(self, quantity: Term, weight: float) -> None:
-        """Among optima of equal cost, prefer less of this (more if `weight` is negative), and least of the last ids."""
-        self.tie_breakers.append((quantity, weight))
+        """Among optima of equal cost, prefer less of this, or more if `weight` is negative. It has ids × periods."""
+        self.preferences.append((quantity, weight))
+        self.perturb(quantity, math.copysign(max(abs(weight), 1.0), weight))
+
+    def perturb(self, quantity: Term, weight: float) -> None:
+        """Give it a tiny cost, which keeps a search from stalling, and has no say in the tie rule."""
+        self.perturbations.append((quantity, weight))
 
     def _add_balance(self) -> None:
         """At each node, all that is put in equals all that is taken out."""

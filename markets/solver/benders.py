@@ -48,7 +48,7 @@ class CutPool:
     """The cuts found so far. Each says that any subproblem's cost ≥ constant + slopes × its parameters."""
 
     def __init__(self, parameter: Mask, recourses: Sequence[Recourse], master_width: int) -> None:
-        self._linked = recourses[0].linked
+        self._parameter, self._linked = parameter, recourses[0].linked
         self._unlinked = np.setdiff1d(np.flatnonzero(parameter), self._linked)
         self._sources = np.array([recourse.sources for recourse in recourses])
         self._data = np.array([recourse.terms.lower[self._unlinked] for recourse in recourses])
@@ -59,7 +59,7 @@ class CutPool:
 
     def add(self, solutions: Sequence[Solution], *, proven: bool) -> None:
         """A cut from a subproblem whose integers were fixed is a good guess, but proves nothing."""
-        slopes = np.array([solution.marginals for solution in solutions])
+        slopes = np.array([solution.marginals for solution in solutions]) * self._parameter
         slopes[np.abs(slopes) < NEGLIGIBLE_SLOPE] = 0.0
         at_zero = np.array(
             [s.objective - slope @ s.values for s, slope in zip(solutions, slopes, strict=True)]

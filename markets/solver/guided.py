@@ -6,7 +6,6 @@ far as it needs to prove the gap.
 
 import contextlib
 import math
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -15,7 +14,6 @@ import numpy as np
 
 from markets.solver import thresholds
 from markets.solver.integers import (
-    GRACE_SECONDS,
     Guesser,
     Incumbent,
     StoppingRule,
@@ -38,6 +36,7 @@ from markets.solver.program import (
     SolverError,
     Terms,
 )
+from markets.solver.ties import TieRule, by_tie_rule
 
 # The bound has settled when a round of more than a few rows gains less than this share of what is missing.
 SETTLED, FEW_ROWS = 0.1, 200
@@ -147,6 +146,7 @@ class Guided:
         self._whole, self._program, self._starts, self._relaxed = whole, whole.program, starts, starts.relaxed
         self._terms, self._guesser, self._incumbent = terms, guesser, Incumbent(rule)
         self._tried: set[bytes] = set()
+        self._kept: tuple[Simplex, Restriction, Solution | None] | None = None
 
     def solve(self, first: Floats | None) -> Solution:
         """Where branching has no prospect of closing the gap, the solution comes with the gap that is proven."""
@@ -170,6 +170,16 @@ class Guided:
             if not math.isfinite(incumbent.gap):
                 raise
             return incumbent.result(timed_out=False)
+
+    def by_tie_rule(self, solution: Solution, rule: TieRule) -> Solution:
+        """In the small program that gave the solution, unless branching found it."""
+        if self._kept is None or self._kept[2] is not self._incumbent.best:
+            return by_tie_rule(self._whole, self._terms, solution, rule)
+        solver, restriction, _ = self._kept
+        chosen = by_tie_rule(
+            solver, restriction.terms, solution, rule.merged(restriction.stand_ins, len(solution.values))
+        )
+        return replace(chosen, values=chosen.values[restriction.stand_ins])
 
     def _worth_branching(self, relaxation: Relaxation) -> bool:
         return (
@@ -234,6 +244,7 @@ class Guided:
 
     def _keep(self, simplex: Simplex, restriction: Restriction, choice: Indices) -> None:
         self._starts.restricted = replace(simplex.warm_start(), choice=choice)
+        self._kept = simplex, restriction, self._incumbent.best
 
     def _relaxed_if_better(self, simplex: Simplex, terms: Terms) -> Floats | None:
         """None as soon as it costs more than the best, which is mostly long before all its lazy rows are held."""
@@ -269,25 +280,6 @@ class GuidedByInterior(Guided):
     """One guided solve on a large gas network. The relaxation and the guesses hand each other the rows that matter."""
 
     _solver_of_relaxation = Interior
-    _kept: tuple[Interior, Restriction, Solution | None] | None = None
-
-    def solve(self, first: Floats | None) -> Solution:
-        """The tie rule takes a solve, so only the last solution gets it."""
-        solution, terms, rule = super().solve(first), self._terms, self._incumbent.rule
-        if self._kept is None or self._kept[2] is not self._incumbent.best:
-            # Branching found it, on a simplex, which holds the tie rule itself.
-            return solution
-        interior, restriction, _ = self._kept
-        integer = restriction.program.integer
-        deadline = max(rule.deadline, time.monotonic() + GRACE_SECONDS)
-        try:
-            with interior.until(lambda: deadline):
-                values = interior.by_tie_rule(restriction.terms.fixing(integer, solution.values[integer]))
-        except OutOfTimeError:
-            return replace(solution, timed_out=True)
-        values = values[restriction.stand_ins]
-        cost = terms.cost_of(values)
-        return replace(solution, values=values, objective=cost, bound=min(solution.bound, cost))
 
     def _steps(self, relaxation: Relaxation, first: Floats | None) -> Iterator[object]:
         # A guess from values that pass the limits of lines would send the gas to the wrong plants.
@@ -302,8 +294,7 @@ class GuidedByInterior(Guided):
 
     def _keep(self, simplex: Simplex, restriction: Restriction, choice: Indices) -> None:
         super()._keep(simplex, restriction, choice)
-        assert isinstance(simplex, Interior)
-        self._binding, self._kept = simplex.binding(), (simplex, restriction, self._incumbent.best)
+        self._binding = simplex.binding()
 
     def _worth_branching(self, relaxation: Relaxation) -> bool:
         """Branching needs the simplex method, so it is the last resort."""

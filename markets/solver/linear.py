@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import highspy
 import numpy as np
@@ -13,7 +14,6 @@ from scipy.sparse.linalg import norm
 
 from markets.solver.program import (
     EAGER,
-    UNSOLVED,
     Floats,
     Indices,
     InfeasibleError,
@@ -95,6 +95,7 @@ OPTIONS = {
 DUAL, PRIMAL = 1, 4
 DECIDED = (Status.kOptimal, Status.kModelEmpty, *NO_SOLUTION)
 VIOLATION = 1e-6
+FEASIBILITY_TOLERANCE = 10 * VIOLATION
 DUAL_TOLERANCE = 1e-6
 # A lazy row that has not bound through this many warm starts is let go.
 PATIENCE = 4
@@ -117,6 +118,8 @@ class WarmStart:
 class Simplex:
     """A warm solver of a program's linear relaxation. Parameters stay out of HiGHS: they shift the rows' bounds."""
 
+    _keeps_rest = _among_optima = False
+
     def __init__(self, program: Program) -> None:
         self.program = program
         self.deadline: Callable[[], float] = lambda: math.inf
@@ -127,6 +130,7 @@ class Simplex:
         self._parameters = np.flatnonzero(program.parameter)
         self._matrix = program.rows.matrix[:, self.free]
         self._parameter_matrix = program.rows.matrix[:, self._parameters]
+        self._rising, self._falling = self._matrix.maximum(0), self._matrix.minimum(0)
         eager = np.flatnonzero(program.lazy_group == EAGER)
         self.restart(WarmStart(eager, np.zeros_like(eager), eager[:0]))
 
@@ -170,7 +174,7 @@ class Simplex:
         basis = np.concatenate([basic[:columns], basic[columns + kept]]) if basic.any() else basic[:0]
         return WarmStart(self._active[kept], self._idle[kept] + 1, basis)
 
-    def fork(self, start: WarmStart) -> "Simplex":
+    def fork(self, start: WarmStart) -> Self:
         """A solver of the same program that another thread may use."""
         twin = copy.copy(self)
         twin.restart(start)
@@ -200,12 +204,45 @@ class Simplex:
         by_row = self._duals = np.zeros(len(self._row_lower))
         by_row[self._active] = duals
         own = self._matrix.shape[0]
-        marginals = np.zeros(len(values))
-        marginals[self._parameters] = terms.cost[self._parameters] - by_row[:own] @ self._parameter_matrix
+        marginals = terms.cost - by_row[:own] @ self.program.rows.matrix
         if self._extra is not None:
-            marginals[self._parameters] -= (by_row[own:] @ self._extra.matrix)[self._parameters]
+            marginals -= by_row[own:] @ self._extra.matrix
         objective = terms.cost_of(values)
         return Solution(values, marginals, objective, objective)
+
+    @contextlib.contextmanager
+    def narrowing(self) -> Iterator[None]:
+        """Within this, `keep_to_optima` may make rows equalities."""
+        program, extra = self.program, self._extra
+        try:
+            yield
+        finally:
+            self.program, self._extra, self._among_optima = program, extra, False
+            if self._highs is not None:
+                self._highs.setOptionValue("simplex_strategy", DUAL)
+
+    def keep_to_optima(self, terms: Terms) -> tuple[Terms, Floats]:
+        """Solve, and from now on allow only the optima. Returns the terms that do so, and one of the optima."""
+        solution, (rows, _), own = self.solve(terms), self.all_rows(), self._matrix.shape[0]
+        reduced = solution.marginals * ~self.program.parameter
+        lower, upper = self._pinned(solution.values, reduced, terms.lower, terms.upper)
+        least, most = self._pinned(rows.matrix @ solution.values, self._duals, rows.lower, rows.upper)
+        self.program = replace(self.program, rows=Rows(self.program.rows.matrix, least[:own], most[:own]))
+        if self._extra is not None:
+            self._extra = Rows(self._extra.matrix, least[own:], most[own:])
+        assert self._highs is not None
+        self._among_optima = True
+        self._highs.setOptionValue("simplex_strategy", PRIMAL)
+        # What is pinned costs the same everywhere. An interior point's duals are too rough to drop the rest.
+        rest = (terms.cost - (self._duals * (least == most)) @ rows.matrix) * (lower < upper)
+        return Terms(lower, upper, rest * self._keeps_rest), solution.values
+
+    def all_rows(self) -> tuple[Rows, Mask]:
+        """The program's rows and those added, and which of them are held."""
+        rows = self.program.rows if self._extra is None else join_rows([self.program.rows, self._extra])
+        held = np.arange(len(rows.lower)) >= self._matrix.shape[0]
+        held[self._active] = True
+        return rows, held
 
     def hold(self, rows: Indices) -> None:
         """Add these lazy rows, and start the next solve cold."""
@@ -249,6 +286,13 @@ class Simplex:
         values = np.where(self.program.parameter & np.isfinite(terms.lower), terms.lower, 0.0)
         shift = self._parameter_matrix @ values[self._parameters]
         self._row_lower, self._row_upper = self.program.rows.lower - shift, self.program.rows.upper - shift
+        # What an earlier clearing has fixed may miss its rows within the feasibility tolerance. Those rows widen.
+        lower, upper = terms.lower[self.free], terms.upper[self.free]
+        least, most = (self._rising @ a + self._falling @ b for a, b in ((lower, upper), (upper, lower)))
+        with np.errstate(invalid="ignore"):
+            short, over = self._row_lower - most, least - self._row_upper
+        self._row_lower = np.where((short > 0) & (short < FEASIBILITY_TOLERANCE), most, self._row_lower)
+        self._row_upper = np.where((over > 0) & (over < FEASIBILITY_TOLERANCE), least, self._row_upper)
         if self._extra is not None:
             shift = self._extra.matrix @ values
             self._row_lower = np.concatenate([self._row_lower, self._extra.lower - shift])
@@ -301,6 +345,12 @@ class Simplex:
 
     def _binds(self, duals: Floats) -> Mask:
         return np.asarray(duals != 0)
+
+    def _pinned(self, values: Floats, duals: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The limits, with each that has a dual made an equality."""
+        limit = np.where(duals > 0, lower, upper)
+        pressed = (np.abs(duals) > self._dual_tolerance) & (np.abs(values - limit) < FEASIBILITY_TOLERANCE)
+        return np.where(pressed, limit, lower), np.where(pressed, limit, upper)
 
     def _load(self, lower: Floats, upper: Floats, cost: Floats) -> highspy.Highs:
         row_lower, row_upper = self._row_lower[self._active], self._row_upper[self._active]
@@ -370,9 +420,6 @@ ATTEMPTS: tuple[Options, ...] = (
 BINDING = 1e-9
 # A round adds at least this share to the rows that are held.
 LEAST_GROWTH = 0.05
-# A column that ends this near a bound belongs on it.
-ON_BOUND = 1e-8
-FEASIBILITY_TOLERANCE = 10 * VIOLATION
 
 
 def with_sample_held(program: Program) -> Program:
@@ -397,11 +444,12 @@ class Interior(Simplex):
     optima of equal cost it ends in the middle, for tie costs are below its precision. They get a solve of their own.
     """
 
+    _keeps_rest = True
+
     def __init__(self, program: Program) -> None:
         super().__init__(replace(program, tie_cost=np.zeros_like(program.tie_cost)))
-        self._tie_cost = program.tie_cost
         self._last: tuple[Terms, int, tuple[Floats, Floats]] | None = None
-        self._offset, self._presolve = 0.0, "on"
+        self._offset = 0.0
 
     def solve_without_ties(self, terms: Terms) -> Solution:
         """The marginals come from the perturbed terms, and the values from a solve of their own."""
@@ -417,38 +465,6 @@ class Interior(Simplex):
         activity = self._matrix @ values[self.free]
         slack = np.minimum(self._row_upper - activity, activity - self._row_lower)[self._active]
         return super().bound_under(terms, values) - float(np.abs(self._duals[self._active] * slack).sum())
-
-    def by_tie_rule(self, terms: Terms) -> Floats:
-        """The optima are the points that stay on every limit with a dual. Of those, the one of least tie cost."""
-        middle, rows = self.solve(terms), self.program.rows
-        reduced = terms.cost - self._duals @ rows.matrix
-        lower, upper = self._pinned(middle.values, reduced, terms.lower, terms.upper)
-        limits = self._pinned(rows.matrix @ middle.values, self._duals, rows.lower, rows.upper)
-        optima = Interior(replace(self.program, rows=Rows(rows.matrix, *limits)))
-        optima.restart(self.warm_start())
-        optima.deadline = self.deadline
-        # What is pinned costs the same everywhere. Without it, the tie costs are no longer lost in the rest.
-        rest = terms.cost - (self._duals * np.equal(*limits)) @ rows.matrix
-        cost = (rest + self._tie_cost) * (lower < upper) / (np.abs(self._tie_cost).max() or 1.0)
-        # With so much pinned, presolve can take rounding for a conflict.
-        for presolve in ("on", "off"):
-            optima._presolve = presolve
-            with contextlib.suppress(*UNSOLVED):
-                values = optima.solve(Terms(lower, upper, cost)).values
-                if relative_gap(terms.cost_of(values), middle.objective) < 100 * PRECISION:
-                    return _on_bounds(values, terms)
-        return _on_bounds(middle.values, terms)
-
-    def _shift_rows(self, terms: Terms) -> Floats:
-        """A past that is fixed may miss its rows within the feasibility tolerance. Those rows widen."""
-        values, lower, upper = super()._shift_rows(terms), terms.lower[self.free], terms.upper[self.free]
-        rising, falling = self._matrix.maximum(0), self._matrix.minimum(0)
-        least, most = rising @ lower + falling @ upper, rising @ upper + falling @ lower
-        with np.errstate(invalid="ignore"):
-            short, over = self._row_lower - most, least - self._row_upper
-        self._row_lower = np.where((short > 0) & (short < FEASIBILITY_TOLERANCE), most, self._row_lower)
-        self._row_upper = np.where((over > 0) & (over < FEASIBILITY_TOLERANCE), least, self._row_upper)
-        return values
 
     def _optimise(self, terms: Terms, all_rows: bool = True) -> tuple[Floats, Floats]:
         """To solve the same again costs a warm simplex nothing, and callers count on that."""
@@ -468,9 +484,11 @@ class Interior(Simplex):
         highs.changeObjectiveOffset(self._offset)
         for attempt in ATTEMPTS:
             highs.clearSolver()
-            status = run_until(
-                highs, self.deadline(), {**INTERIOR_OPTIONS, **attempt, "presolve": self._presolve}
-            )
+            status = run_until(highs, self.deadline(), {**INTERIOR_OPTIONS, **attempt, "presolve": "on"})
+            if status in NO_SOLUTION and self._among_optima:
+                # With so much pinned, presolve can take rounding for a conflict.
+                highs.clearSolver()
+                status = run_until(highs, self.deadline(), {"presolve": "off"})
             if status in NO_SOLUTION:
                 raise InfeasibleError
             if status in DECIDED or _precise(highs, self._offset, self._dual_tolerance):
@@ -497,13 +515,6 @@ class Interior(Simplex):
         pressed = (np.abs(duals) > np.maximum(room, self._dual_tolerance)) | (lower == upper)
         lower, upper = np.minimum(lower, values), np.maximum(upper, values)
         return np.where(pressed, values, lower), np.where(pressed, values, upper)
-
-
-def _on_bounds(values: Floats, terms: Terms) -> Floats:
-    """So that what is not shed or not produced is zero, and not nearly zero. A pressure would move its rows too far."""
-    near = ON_BOUND * (terms.cost != 0)
-    values = np.where(terms.upper - values < near, terms.upper, values)
-    return np.where(values - terms.lower < near, terms.lower, values)
 
 
 def _precise(highs: highspy.Highs, offset: float, dual_tolerance: float) -> bool:

@@ -58,7 +58,7 @@ class Program:
     rounding: Matrix
     """A row for each integer column, which rounds to 1 where its row is positive."""
     tie_cost: Floats
-    """Tiny costs that choose among optima of equal cost."""
+    """Tiny costs that keep a search from stalling among optima of equal cost."""
     tie_shift: Floats
     """Tiny rises of parameters, which choose among marginals the cost of one unit more."""
 
@@ -107,11 +107,13 @@ class Solution:
 
     values: Floats
     marginals: Floats
-    """The objective's derivative by each parameter, with the integers fixed."""
+    """The objective's derivative by each column, with the integers fixed. Those of the parameters are prices."""
     objective: float
     bound: float
     """Proven: no solution costs less."""
     timed_out: bool = False
+    tied: bool = False
+    """Whether the tie rule failed, so that this is an arbitrary one among the optima."""
 
     @property
     def gap(self) -> float:

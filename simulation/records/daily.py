@@ -116,8 +116,18 @@ def daily_figures(
         "fuel_rounds": max(realisation.fuel_rounds for realisation in day.realisations),
         "fuel_loops_unsettled": sum(not realisation.settled for realisation in day.realisations),
         "gap": max(clearing.gap for _, clearing in day.all_clearings),
+        "ties_unbroken": sum(clearing.tied for _, clearing in day.all_clearings),
         "time_limits_hit": sum(clearing.timed_out for _, clearing in day.all_clearings),
         **physics_figures(day),
+    }
+
+
+def inventory_figures(total_cost: float, stock_used: float, prices: Mapping[str, float]) -> dict[str, float]:
+    return {
+        "inventory_cost": stock_used,
+        "adjusted_cost": total_cost + stock_used,
+        "gas_inventory_price": prices["gas"],
+        "power_inventory_price": prices["power"],
     }
 
 
@@ -133,9 +143,9 @@ def _gfpp_share_percent(day: Day) -> float:
 
 def _linepack_missed(stage: Schedule) -> float:
     """Only where the closing rule penalises it."""
-    rule, penalty = stage.gas_book.closing, stage.gas_book.miss_penalty
+    rule = stage.gas_book.closing
     short, over = float(stage.gas["pipes.short"]), float(stage.gas["pipes.over"])
-    return short * (rule.short_cost == penalty) + over * (rule.over_cost == penalty)
+    return 0.0 if rule.is_value else short + over * (rule.over_cost > 0)
 
 
 def _storage_missed(outcome: Outcome) -> float:
@@ -143,7 +153,7 @@ def _storage_missed(outcome: Outcome) -> float:
 
 
 WORST = ("gap", "weymouth_error", "pressure_give", "fuel_rounds")
-MEAN = ("gfpp_share_percent",)
+MEAN = ("gfpp_share_percent", "gas_inventory_price", "power_inventory_price")
 LAST = ("closing_linepack",)
 
 

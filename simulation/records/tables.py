@@ -10,11 +10,12 @@ import pyarrow as pa
 
 from agents.accounts import Accounts
 from agents.day import Day, Realisation
+from markets.blocks.pipes import driven_flow, pipe_errors
 from markets.model.submodel import Block, ResultTable, branch_position
 from markets.outcomes import Outcome, Schedule
-from scenarios.case.case import Floats
+from scenarios.case.case import CaseSettings, Floats
 from scenarios.errors import InputError, blaming
-from simulation.records.daily import is_exact, pressure_violations, worst_violations
+from simulation.records.daily import is_exact, pressure_violations, stages_of, worst_violations
 from simulation.store.days import DayRecord
 from simulation.study.settings import Study
 
@@ -58,7 +59,9 @@ def hourly(
 
 def as_frame(parts: Iterable[pa.Table]) -> pd.DataFrame:
     tables = list(parts)
-    frame: pd.DataFrame = pa.concat_tables(tables).to_pandas() if tables else pd.DataFrame()
+    frame: pd.DataFrame = (
+        pa.concat_tables(tables, promote_options="default").to_pandas() if tables else pd.DataFrame()
+    )
     return frame
 
 
@@ -172,6 +175,7 @@ def record_of(
     figures: Mapping[str, float],
     hourly_tables: Mapping[str, HourlyTable],
     study: Study,
+    units: CaseSettings,
 ) -> DayRecord:
     """Scenarios count from 1. The day-ahead stage, and the wind that really arrived, are scenario 0."""
     numbers = [k + 1 if study.evaluate == "scenarios" else 0 for k in range(len(day.realisations))]
@@ -207,7 +211,7 @@ def record_of(
     tables |= {name: _columns(DAILY_TABLES[name], rows) for name, rows in daily.items()}
     return DayRecord(
         {name: _table(design, day.number, columns) for name, columns in tables.items()},
-        warnings_of(day, figures, study.solver.gap),
+        warnings_of(day, figures, study.solver.gap, units),
     )
 
 
@@ -229,7 +233,7 @@ LARGE_WEYMOUTH_ERROR = 0.05
 MOST_LIMITS_NAMED = 4
 
 
-def warnings_of(day: Day, figures: Mapping[str, float], gap: float) -> dict[str, str]:
+def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseSettings) -> dict[str, str]:
     """By topic."""
     lines = {}
     if figures["time_limits_hit"]:
@@ -242,17 +246,21 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float) -> dict[str,
         )
         if is_exact(day):
             lines["gap"] += " Exact flow is found by a local search, and its bound is the relaxation's."
+    if figures["ties_unbroken"]:
+        lines["ties"] = (
+            "the tie rule's own solve failed, so a schedule is an arbitrary one among those of equal cost. "
+            "What balancing costs may then depend on the order of ids."
+        )
     if figures["pressure_give"]:
         lines["pressure limits"] = _violated_limits(day)
     if figures["flows_unconverged"]:
         lines["weymouth"] = (
-            "no schedule that obeys the flow law was found, even with the pressure limits open. A pipe's flow is "
-            f"{figures['weymouth_error']:.2%} of its largest away from it: do not trust this day's costs or prices."
+            "no schedule that obeys Weymouth's law was found, even with the pressure limits open: "
+            f"{_worst_pipe(day, units)}. Do not trust this day's costs or prices."
         )
     elif figures["weymouth_error"] > LARGE_WEYMOUTH_ERROR:
         lines["weymouth"] = (
-            f"a pipe's flow is {figures['weymouth_error']:.0%} of its largest away from what its pressures would "
-            'drive. gas.flow = "exact" holds the law.'
+            f'gas flows break Weymouth\'s law: {_worst_pipe(day, units)}. Set gas.flow = "exact" to enforce it.'
         )
     if figures["fuel_loops_unsettled"]:
         lines["fuel loop"] = (
@@ -270,6 +278,16 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float) -> dict[str,
         if figures[name] > NEGLIGIBLE:
             lines[name] = f"{what} {figures[name]:,.6g}."
     return {topic: f"On day {day.number}, {line}" for topic, line in lines.items()}
+
+
+def _worst_pipe(day: Day, units: CaseSettings) -> str:
+    stage = max(stages_of(day), key=lambda stage: pipe_errors(stage.gas)[:, : day.periods].max())
+    gas, errors = stage.gas, pipe_errors(stage.gas)[:, : day.periods]
+    k, t = np.unravel_index(errors.argmax(), errors.shape)
+    pipe, pressures = stage.gas_book.network.pipes[k], gas.by_id("nodes.pressure")
+    implied = driven_flow(pipe.flow_constant, *(pressures[end][t] for end in pipe.ends))
+    carried = (gas["pipes.inflow"] + gas["pipes.outflow"])[k, t] / 2
+    return f'pipe "{pipe.id}" carries {carried:z,.5g} {units.gas_unit}/h where its pressures imply {implied:z,.5g}'
 
 
 def _violated_limits(day: Day) -> str:

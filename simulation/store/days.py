@@ -1,6 +1,6 @@
 """A run's days: what the model hands over, kept in a journal while it runs and then in Parquet files."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -66,6 +66,13 @@ def checkpoints_in(entry: Entry) -> dict[str, Checkpoint]:
     return points
 
 
+def _migrated(name: str, table: pa.Table) -> pa.Table:
+    """A day of release 0.1, which valued no stock. The first day after it counts all the stock that was used."""
+    if name != "costs" or "adjusted_cost" in table.column_names:
+        return table
+    return table.append_column("inventory_cost", [[0.0]]).append_column("adjusted_cost", table["total_cost"])
+
+
 def tables_in(entries: Iterable[Entry], only: str | None = None) -> Iterator[tuple[str, pa.Table]]:
     """Each table's rows for one day and design at a time."""
     for entry in entries:
@@ -79,8 +86,15 @@ def write_tables(folder: Folder) -> list[str]:
     writers: dict[str, pq.ParquetWriter] = {}
     waiting: dict[str, list[pa.Table]] = defaultdict(list)
     rows: dict[str, int] = defaultdict(int)
+    # A run that an earlier release began has days with fewer columns. They take those of the last day.
+    *_, last = deque(folder.journal.entries(), maxlen=1)
+    latest = {name: part.schema for name, part in tables_in([last])}
     with ExitStack() as files:
-        for name, part in tables_in(folder.journal.entries()):
+        for name, stored in tables_in(folder.journal.entries()):
+            part = stored
+            if stored.schema != latest[name]:
+                joined = [latest[name].empty_table(), _migrated(name, stored)]
+                part = pa.concat_tables(joined, promote_options="default")
             if name not in writers:
                 draft = files.enter_context(folder.writing(f"tables/{name}.parquet"))
                 schema = part.schema.with_metadata({FORMAT_KEY: str(STORE_FORMAT)})

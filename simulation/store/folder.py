@@ -32,7 +32,7 @@ NAMES_OF_KIND = {
     "tune": ("trials.csv", "best.toml"),
     "reproduce": ("reproduction.csv", "figures"),
 }
-LIBRARIES = ("sparkspread", "highspy", "pyomo", "mesa", "numpy", "scipy", "pandas")
+LIBRARIES = ("sparkspread", "highspy", "piqp", "pyomo", "mesa", "numpy", "scipy", "pandas")
 # A spreadsheet would run such text as a formula, or any reader would respell it as a number or a flag.
 _NOT_READ_AS_TEXT = (
     r"[=@\t\r+]|-(?![0-9.]+$)|(?i:true|false)$|-?0[0-9][0-9.]*$|-?[0-9]*\.[0-9]*0$|-?[0-9.]+[eE][+-]?[0-9]+$"
@@ -202,6 +202,9 @@ def _clear(path: Path, earlier: dict[str, Any], inputs: StudyInputs) -> None:
         draft_of(file).unlink(missing_ok=True)
         if not file.is_dir():
             file.unlink(missing_ok=True)
+            with suppress(OSError):
+                # The manifest keeps the folder itself from being empty.
+                os.removedirs(file.parent)
         elif not any(file.iterdir()):
             file.rmdir()
 

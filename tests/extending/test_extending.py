@@ -92,9 +92,11 @@ def test_a_terminals_outage(project, kind, foreseen, total):
 
 
 def test_a_terminals_own_limit_and_table(project):
-    terminals = "id,node,send_out_max,daily_max,cost\nport,X,1000,7200,1\n"
-    results = tiny(COUPLED | {"lng_terminals.csv": terminals}, extensions="lng")
-    assert results.lng.send_out.tolist() == approx([7200 / 24] * 2)
+    terminals = "id,node,send_out_max,daily_max,cost\nport,X,1000,300,1\n"
+    results = tiny(
+        COUPLED | {"lng_terminals.csv": terminals}, extensions="lng", coordination={"look_ahead_hours": 1}
+    )
+    assert results.lng.send_out.tolist() == approx([300] * 2)
     assert results.costs.total_cost.item() == approx(300 + 700 * 2)
     assert results.bids.query("kind == 'lng'").price.item() == 1
 
@@ -162,10 +164,48 @@ def test_backed_reserve_reaches_a_design_of_ones_own(project):
     assert dict(zip(held.agent, held.up_mw, strict=True)) == approx({"gas": 20, "coal": 30}, abs=1e-3)
 
 
+def test_a_constraint_sees_a_component_that_is_named_after_it(project):
+    rule = "b.Constraint()(lambda _: m.total('lng', 1) <= 100)"
+    Path("cap.py").write_text(f"{HEAD}@constraint('gas')\ndef c(b, m):\n    {rule}\n")
+    results = tiny(with_port("lng", COUPLED, "X", 1), extensions=["cap", "lng"])
+    assert results.costs.total_cost.item() == approx(100 + 900 * 2)
+
+
+@pytest.mark.parametrize("design", ["seq-coup", "stoch-coup"])
+def test_the_manuals_flexible_consumer(project, design):
+    """It takes its 30 MW where power costs 20, and none where it costs 30."""
+    files = COUPLED | {"case.toml": "periods_per_day = 2\n", "power_demand.csv": "period,A\n1,50\n2,150\n"}
+    files["smelters.csv"] = "id,bus,capacity_mw,value_per_mwh\npots,A,30,25\n"
+    results = tiny(files, extensions="smelter", designs=design)
+    assert results.costs.total_cost.item() == approx(80 * 20 + 100 * 20 + 50 * 30 - 30 * 25)
+    assert results.clearings.objective[0] == approx(results.costs.total_cost.item())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("(0, cable.capacity_mw)", "(-9, 9)", "would make energy"),
+        ("0.97", "97", "at most 1"),
+        ("model.carry(cable, block.flow, efficiency=0.97)", "pass", 'No block carries the cable "sea"'),
+        ("return cls(", "cls(", "returned None"),
+        ("0.97)", "0.97)\n    def load(s, i, b): i.cost('flow', 5)", "no participant bears"),
+        ("0.97)", "0.97)\n    def load(s, i, b): i.limit('flow', upper=[5])", "could mean either"),
+    ],
+)
+def test_a_slip_in_a_branch_is_refused(project, old, new, message):
+    Path("slip.py").write_text(EXAMPLES["hvdc.py"].replace(old, new))
+    with pytest.raises(InputError, match=message):
+        tiny(
+            COUPLED | {"buses.csv": "id\nA\nB\n", "cables.csv": "id,from,to,capacity_mw\nsea,A,B,9\n"},
+            extensions="slip",
+        )
+
+
 HEAD = "from agents import *\nfrom markets import *\nfrom scenarios import *\nfrom pyomo.environ import Var, Integers\n"
 ROW = "class Tank(Component):\n    table = 'tanks'\n    node: NodeId\n"
 AGENT = "class T(Seller):\n    kind, table, good = 'tank', 'tanks', 'gas'\n    def cost_curve(s, c): return [1], [1]\n"
 OWN_BID = "class B(Offer): ...\n" + AGENT + "    def truthful_bid(s, o): return B(**s.offer_terms(o))\n"
+PLAIN = AGENT + "    def truthful_bid(s, o): return Offer(**s.offer_terms(o))\n"
 FAULTS = {
     "no participant and no block takes": ROW,
     'clears the B of tank "t"': ROW + OWN_BID,
@@ -179,6 +219,13 @@ FAULTS = {
     "    m.supply('x', 'x', 'X', [b.x[1]])\n",
     "only continuous and binary": "@constraint('gas')\ndef c(b, m): b.x = Var(within=Integers)\n",
     "has no value": "@constraint('gas')\ndef c(b, m): b.x = m.parameter(doc='x')\n",
+    'has no "Wind" to total': "@constraint('power')\ndef c(b, m): m.total('Wind', 1)\n",
+    "returns a value": "@constraint('power')\ndef c(b, m): return m.total('gfpp', 1) <= 4\n",
+    "periods must be its last index": "@constraint('gas')\ndef c(b, m): b.x = Var(m.periods, ['a'])\n",
+    "rising costs": ROW + OWN_BID.replace("[1], [1]", "[1, 1], [9, 1]"),
+    "two finite costs": ROW + PLAIN + "    def cost(*_): return float('nan'), 0\n",
+    "needs state and restore": ROW + PLAIN + "    def close_day(*_): ...\n",
+    "may not be declared as": ROW + PLAIN.replace("'gas'", "'power'"),
     "cannot be built": "@constraint('power')\ndef c(b, m): b.Constraint()(lambda _: m.total('gfpp', 1) ** 2 <= 4)\n",
 }
 
@@ -198,6 +245,7 @@ def test_half_a_component_is_refused(project, message):
         ("day.clear_gas(day.expected_nominations(), two_stage=True)", "of a two-stage clear_power"),
         ("day.clear_together().power", "must return a Schedule"),
         ("Schedule(power=day.clear_together().power, gas=day.clear_together().gas)", "half of a coupled"),
+        ("day.clear_together().gas.prices.fill(0)", "cannot be changed in place"),
         ("day.clear_oil()", r"AttributeError.*broken\.py, line 5"),
         (
             "Schedule(power=(p := day.clear_power(day.clear_together().gas.prices)), "
@@ -214,7 +262,7 @@ def test_a_step_that_lacks_its_input_is_refused(project, body, message):
 
 def test_a_market_that_a_constraint_leaves_without_a_solution_is_named_and_written(project):
     rule = "b.Constraint(doc='my rule')(lambda _: m.total('gfpp', 1) >= 500)"
-    Path("broken.py").write_text(f"{HEAD}@constraint('power')\ndef c(b, m): {rule}\n")
+    Path("broken.py").write_text(f"{HEAD}@constraint('power')\ndef c(b, m):\n    {rule}\n")
     with pytest.raises(InputError, match=r"(?s)no solution.*my rule"):
         tiny(COUPLED, extensions="broken", write_lp=True)
     assert "power.c." in Path("out/lp/no-solution.lp").read_text()

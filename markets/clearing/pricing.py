@@ -1,0 +1,86 @@
+"""The pricing run, which keeps penalties out of prices.
+
+A penalty only ranks a last resort. Where one is at the margin, the market is solved again for its prices alone. Each
+such last resort may then be used as far as it was, and a little further, at what it is really worth: unserved fuel at
+its value to the plant, and a missed target at nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from markets.clearing.market import Cleared, Market
+from markets.model.compiled import DEMAND
+from markets.solver.program import Mask
+
+USED = 1e-6
+AT_THE_MARGIN = 1e-6
+"""A reduced cost below this share of its penalty."""
+IN_A_PRICE = 0.1
+"""A penalty is in no price if all lie below this share of it. Its column is then basic by chance."""
+ROOM = 10
+"""How much further, as a multiple of all the rises of demand that choose among prices."""
+
+
+def without_penalties(market: Market, cleared: Cleared, solve: Callable[[Market], Cleared]) -> Cleared:
+    """The same schedule, with the prices of a pricing run if it needs one."""
+    opened, priced = [np.zeros(len(terms.cost), dtype=bool) for terms in market.terms], cleared
+    while True:
+        wider = [mask | _at_the_margin(market, priced, k) for k, mask in enumerate(opened)]
+        # Scenarios open the same last resorts, so that they can still share their cuts.
+        for model in {submodel.model for submodel in market.submodels if submodel.scenario}:
+            alike = [
+                k
+                for k, submodel in enumerate(market.submodels)
+                if submodel.scenario and submodel.model is model
+            ]
+            union = np.logical_or.reduce([wider[k] for k in alike])
+            for k in alike:
+                wider[k] = union
+        if all(np.array_equal(*pair) for pair in zip(opened, wider, strict=True)):
+            return replace(
+                cleared, marginals=priced.marginals, timed_out=cleared.timed_out or priced.timed_out
+            )
+        opened = wider
+        priced = solve(_pricing_run(market, cleared, opened))
+
+
+def with_shared_limits(market: Market, scenarios: Sequence[int]) -> Market:
+    """A decomposition needs its scenarios alike, so in a pricing run each may use a last resort as far as any did."""
+    if market.ties or not market.penalties or len({market.submodels[k].model for k in scenarios}) > 1:
+        return market
+    terms, widest = list(market.terms), np.max([market.terms[k].upper for k in scenarios], axis=0)
+    for k in scenarios:
+        terms[k] = replace(terms[k], upper=np.where(market.penalties[k].columns, widest, terms[k].upper))
+    return replace(market, terms=tuple(terms))
+
+
+def _at_the_margin(market: Market, cleared: Cleared, k: int) -> Mask:
+    (model, scenario), terms = market.submodels[k], market.terms[k]
+    found = cleared.values[k] > USED
+    if not scenario:
+        highest = np.abs(cleared.marginals[k][model.columns[DEMAND]]).max(initial=0.0)
+        # A penalty may be for an amount or for a rate, and a marginal is for a rate.
+        large = highest > IN_A_PRICE * terms.cost * min(model.structure.period_hours, 1.0)
+        found |= large & (cleared.marginals[k] < AT_THE_MARGIN * terms.cost) & (terms.lower < terms.upper)
+        found |= market.penalties[k].wanted > 0
+    return np.asarray(market.penalties[k].columns & found)
+
+
+def _pricing_run(market: Market, cleared: Cleared, opened: Sequence[Mask]) -> Market:
+    terms = []
+    for (model, scenario), own, penalties, values, mask in zip(
+        market.submodels, market.terms, market.penalties, cleared.values, opened, strict=True
+    ):
+        room = ROOM * model.program.tie_shift.sum() * max(model.structure.period_hours, 1.0)
+        mask = mask & (own.lower < own.upper)
+        own = replace(
+            own,
+            lower=np.where(mask, own.lower - penalties.wanted, own.lower),
+            upper=np.where(mask, np.minimum(values + room, own.upper), own.upper),
+            cost=np.where(mask, penalties.worth, own.cost),
+        )
+        integer = model.program.integer & (scenario == 0)
+        terms.append(own.fixing(integer, np.round(values[integer])))
+    return replace(market, terms=tuple(terms), ties=())
