@@ -91,7 +91,8 @@ def _reserve_payments(outcome: Outcome, periods: int) -> dict[str, float]:
 def _uplift(stage: Schedule, schedule: Schedule | None, periods: int) -> dict[str, float]:
     """What each committed plant would lose on its offers at one stage, over the day.
 
-    In balancing, `schedule` is the day-ahead one, and a plant that could not follow it bears its own loss.
+    In balancing, `schedule` is the day-ahead one. A plant that could not follow it bears its own loss. One that did
+    not start, or did not stay on, pays back as much of its day-ahead uplift as that saved it.
     """
     costs = _offered_costs(stage.power_book, stage.power, schedule.power if schedule else None)
     if not costs:
@@ -100,16 +101,25 @@ def _uplift(stage: Schedule, schedule: Schedule | None, periods: int) -> dict[st
         _payments(stage.of(good), schedule.of(good) if schedule else None, periods) for good in GOODS
     )
     reserve, losses = _reserve_payments(stage.power, periods), {}
+    earlier, hours = _uplift(schedule, None, periods) if schedule else {}, stage.power_book.period_hours
     for offer, scheduled_mw in zip(
         stage.power_book.plants, (schedule or stage).power["plants.output"], strict=True
     ):
+        if offer.agent not in costs:
+            continue
+        account, cost, saved = (
+            Account(offer.kind, offer.agent),
+            float(costs[offer.agent][:periods].sum()),
+            0.0,
+        )
+        if schedule:
+            running = _running(offer, schedule.power, hours) - _running(offer, stage.power, hours)
+            saved = min(max(float(running[:periods].sum()), 0.0), earlier[offer.agent])
+        revenue = power[account] + reserve.get(offer.agent, 0.0)
+        if offer.fuel and offer.fuel.price is None:
+            revenue += gas[account]
         held_back = (offer.ceiling_mw < scheduled_mw - NEGLIGIBLE_MW)[:periods].any()
-        if offer.agent in costs and not held_back:
-            account = Account(offer.kind, offer.agent)
-            revenue = power[account] + reserve.get(offer.agent, 0.0)
-            if offer.fuel and offer.fuel.price is None:
-                revenue += gas[account]
-            losses[offer.agent] = max(float(costs[offer.agent][:periods].sum()) - revenue, 0.0)
+        losses[offer.agent] = -saved if held_back else max(cost - revenue, -saved)
     return losses
 
 

@@ -90,7 +90,7 @@ class Operator(Agent):  # type: ignore[misc]
 
 
 def _reachable(case: Case, good: str) -> set[str]:
-    """The nodes that branches join to a demand, or to a plant that trades both goods."""
+    """The nodes that branches join to a demand, or to a plant that trades both goods. All, if there is none."""
     if good == "power":
         graph, nodes, demand = nx.Graph(power_graph(case)), [bus.id for bus in case.buses], case.power_demand
         outlets = {plant.bus for plant in case.power_to_gas}
@@ -102,4 +102,9 @@ def _reachable(case: Case, good: str) -> set[str]:
         )
         outlets = {plant.gas_node for plant in case.plants if plant.gas_node}
     outlets |= {node for node, rates in zip(nodes, demand.rates, strict=False) if rates.any()}
-    return {node for island in nx.connected_components(graph) if island & outlets for node in island}
+    return {
+        node
+        for island in nx.connected_components(graph)
+        if island & outlets or not outlets
+        for node in island
+    }

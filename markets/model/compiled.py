@@ -96,7 +96,9 @@ class CompiledModel:
         spans = np.where(np.isfinite(spans) & (spans > 0), spans, USUAL_SIZE_MW / value)
         curvature = np.where(light, LIGHT / spans**2, value * (sizes >= 0) / spans) * ~self.program.parameter
         least = np.where(lower >= 0, lower - spans, 0.0)
-        return TieRule(value * inputs.preference, curvature, -curvature * np.where(curvature > 0, least, 0.0))
+        # A GFPP shares with an equal thermal offer by its MW, whatever that does to the shares of gas producers.
+        first = 1.0 * (sizes >= 0) * (self.structure.good == "power")
+        return TieRule(value * inputs.preference, curvature, -curvature * least, first)
 
     def _check_terms(self, inputs: Inputs) -> None:
         terms, unpaid = (

@@ -34,6 +34,8 @@ PRECISION = 1e-10
 UNMOVED = 1e-8
 """A column that moves by less than this share of its size stays where the linear program put it."""
 STALLED_GAP, MOST_ITERATIONS = 1e-4, 100
+AFTER = 1e-7
+"""The weight of the other columns while the first are shared. It only keeps them from roaming."""
 SAME_COST = 1e-7
 
 
@@ -44,6 +46,8 @@ class TieRule:
     preference: Floats
     curvature: Floats
     slope: Floats
+    first: Floats
+    """Positive for columns that are shared among themselves before the others have a say."""
 
     def merged(self, columns: Indices, width: int) -> "TieRule":
         """The same rule for a program in which each column has the place that `columns` gives it."""
@@ -58,14 +62,19 @@ def by_tie_rule(solver: Simplex, terms: Terms, solution: Solution, rule: TieRule
         within, values = solver.keep_to_optima(terms)
         if (preference := rule.preference * (within.lower < within.upper)).any():
             within, values = solver.keep_to_optima(replace(within, cost=within.cost + preference))
-        values = _least_squares(solver, within, values, rule)
+        weighted = (rule.curvature > 0) & (within.lower < within.upper)
+        if (first := weighted & (rule.first > 0)).any() and (weighted & ~first).any():
+            shares = np.where(first, 1.0, AFTER)
+            values = _least_squares(solver, within, values, shares * rule.curvature, shares * rule.slope)
+            within = within.fixing(first, values[first])
+        values = _least_squares(solver, within, values, rule.curvature, rule.slope)
         cost = terms.cost_of(values)
         if relative_gap(cost, solution.objective) < SAME_COST:
             return replace(solution, values=values, objective=cost, bound=min(solution.bound, cost))
     return replace(solution, tied=True)
 
 
-def _least_squares(optima: Simplex, terms: Terms, values: Floats, rule: TieRule) -> Floats:
+def _least_squares(optima: Simplex, terms: Terms, values: Floats, curvature: Floats, slope: Floats) -> Floats:
     """It is solved for the move from `values`, so that a feasible point stays feasible to the last digits."""
     rows, held = optima.all_rows()
     at, fixed = rows.matrix @ values, optima.program.parameter
@@ -90,8 +99,8 @@ def _least_squares(optima: Simplex, terms: Terms, values: Floats, rule: TieRule)
     free = np.flatnonzero(small.terms.lower < small.terms.upper)
     if not len(free):
         return values
-    about = TieRule(zeros, rule.curvature, rule.slope + rule.curvature * values).merged(
-        small.stand_ins, len(values)
+    curvature, slope = (
+        np.bincount(small.stand_ins, part, len(values)) for part in (curvature, slope + curvature * values)
     )
     lower, upper = small.terms.lower[free], small.terms.upper[free]
     sizes = np.where(np.isfinite(upper - lower), upper - lower, np.maximum(np.abs(values[free]), 1.0))
@@ -99,8 +108,8 @@ def _least_squares(optima: Simplex, terms: Terms, values: Floats, rule: TieRule)
     rows = replace(small.program.rows, matrix=matrix)
     while True:
         move = _quadratic(
-            about.curvature[free] * sizes**2,
-            about.slope[free] * sizes,
+            curvature[free] * sizes**2,
+            slope[free] * sizes,
             rows,
             np.flatnonzero(held & rows.bounded),
             lower / sizes,

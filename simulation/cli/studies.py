@@ -54,6 +54,7 @@ def run(
 def _print_comparison(results: "simulation.Results") -> None:
     case, days, designs = results.case.settings, results.summary["days"], results.summary["designs"]
     columns = {
+        "adjusted_cost": ("Adjusted\ncost", 0),
         "total_cost": ("Total\ncost", 0),
         "day_ahead_cost": ("Day-ahead\ncost", 0),
         "balancing_cost": ("Balancing\ncost", 0),
@@ -65,10 +66,13 @@ def _print_comparison(results: "simulation.Results") -> None:
     print_table(
         ["Design", *(title for title, _ in columns.values())],
         (
-            [design, *(number(figures[key], decimals) for key, (_, decimals) in columns.items())]
+            [design, *(number(figures.get(key), decimals) for key, (_, decimals) in columns.items())]
             for design, figures in designs.items()
         ),
     )
+    if (price := next(iter(designs.values())).get("gas_inventory_price")) is not None:
+        stated = f", with gas at {price:.4g} a {case.gas_unit}" * bool(results.case.gas_nodes)
+        print(f"\nCompare on the adjusted cost: it adds the linepack and stock that were used up{stated}.")
 
 
 def reproduce(out: OptionalOut = None, assignments: Assignments = None, force: Force = False) -> None:
@@ -87,6 +91,8 @@ def reproduce(out: OptionalOut = None, assignments: Assignments = None, force: F
             "Our total",
             "Published",
             "Difference\n%",
+            "Range over\nthe rules",
+            "Published\nin it",
             "Our GFPP\nshare %",
             "Published",
         ],
@@ -98,6 +104,7 @@ def reproduce(out: OptionalOut = None, assignments: Assignments = None, force: F
                     number(row["total_cost"]),
                     number(row["difference_percent"], 3),
                 ),
+                *_range(row),
                 *(number(row["our_gfpp_share_percent"], 1), number(row["gfpp_share_percent"], 1)),
             ]
             for row in results.reproduction.to_dict("records")
@@ -107,6 +114,14 @@ def reproduce(out: OptionalOut = None, assignments: Assignments = None, force: F
     ours = results.summary["flexibility_percent"]
     print(f"\nFlexibility ratio: {ours:.1f}%. Published: {published.FLEXIBILITY_PERCENT}%.")
     print(f"reproduction.csv and the figures are in {out or results.folder}")
+
+
+def _range(row: dict[Any, Any]) -> tuple[str, str]:
+    if row["design"] == "stoch-coup":
+        return "-", "-"
+    outside = row["outside_range_percent"]
+    where = f"no, by {abs(outside):.3f}%" if outside else "yes"
+    return f"{number(row['our_least_total_cost'])} to {number(row['our_greatest_total_cost'])}", where
 
 
 def _variant(row: dict[Any, Any]) -> str:
@@ -144,14 +159,16 @@ def sweep(
 
 
 def _print_mean_costs(results: "simulation.Results") -> None:
+    from simulation.records.daily import compared_cost
+
     keys, designs = results.summary["keys"], list(results.runs["design"].unique())
-    rows = []
+    rows, cost = [], compared_cost(results.runs)
     for _, runs in results.runs.groupby("point"):
         values = [runs[key].iloc[0] for key in keys]
         # A mean over fewer replications could not be compared with its neighbours.
-        costs = [runs.loc[runs["design"] == design, "total_cost"].mean(skipna=False) for design in designs]
+        costs = [runs.loc[runs["design"] == design, cost].mean(skipna=False) for design in designs]
         rows.append([*(f"{v:.6g}" if isinstance(v, float) else str(v) for v in values), *map(number, costs)])
-    print("Mean total cost\n")
+    print(f"Mean {cost.replace('_', ' ')}\n")
     print_table([*keys, *designs], rows, text_columns=len(keys))
     print()
 
@@ -177,9 +194,10 @@ def tune(
         print(f"  {key} = {json.dumps(short, ensure_ascii=False)}")
     print()
     winds = [summary["tuning_wind"], summary["held_out_wind"]]
-    rows = [[name, *(number(wind["total_cost"][name]) for wind in winds)] for name in winds[0]["total_cost"]]
+    cost = "adjusted_cost" if "adjusted_cost" in winds[0] else "total_cost"
+    rows = [[name, *(number(wind[cost][name]) for wind in winds)] for name in winds[0][cost]]
     rows.append(["Gap closed, %", *(number(wind["gap_closed_percent"], 1) for wind in winds)])
-    print_table(["Mean total cost", "Tuning wind", "Held-out wind"], rows)
+    print_table([f"Mean {cost.replace('_', ' ')}", "Tuning wind", "Held-out wind"], rows)
     print(f"\nThe tuned study is {out / 'best.toml'}")
 
 

@@ -17,6 +17,7 @@ from scenarios.limits import MAX_SWEEP_RUNS
 from scenarios.wind.forecast import stream
 from simulation.experiments.logbook import Logbook, open_workers
 from simulation.extras import require
+from simulation.records.daily import compared_cost
 from simulation.report.writing import try_report
 from simulation.results import Results
 from simulation.runner import Progress, build_models
@@ -115,6 +116,7 @@ def _sample(settings: SweepSettings, seed: int) -> Floats:
 
 CONFIDENCE = 0.95
 MEASURES = (
+    "adjusted_cost",
     "total_cost",
     "day_ahead_cost",
     "balancing_cost",
@@ -131,6 +133,10 @@ SOBOL_COLUMNS = {
 }
 
 
+def _measured(runs: pd.DataFrame) -> tuple[str, ...]:
+    return MEASURES[MEASURES.index(compared_cost(runs)) :]
+
+
 def paired_differences(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """At each point, each design less each earlier one, with Student's interval for the mean.
 
@@ -140,7 +146,7 @@ def paired_differences(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     designs = [design for design in runs["design"].unique() if (done["design"] == design).any()]
     parts = []
     for baseline, design in combinations(designs, 2):
-        for measure in MEASURES:
+        for measure in _measured(runs):
             ours, theirs = (done.loc[done["design"] == name, measure] for name in (design, baseline))
             by_point = (ours - theirs).dropna().groupby("point")
             count, mean = by_point.count(), by_point.mean()
@@ -165,7 +171,7 @@ def sobol_indices(runs: pd.DataFrame, settings: SweepSettings, samples: int) -> 
         if (group["status"] != "ok").any():
             continue
         labels = {key: group[key].iloc[0] for key in settings.grid} | {"design": design}
-        for measure in MEASURES:
+        for measure in _measured(runs):
             means = group[measure].to_numpy().reshape(samples, -1).mean(axis=1)
             # A measure that moves only by the solver's rounding has no variance to share out.
             if not np.ptp(means) > 1e-9 * max(1.0, np.abs(means).max()):

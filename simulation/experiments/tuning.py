@@ -69,7 +69,8 @@ class Trial:
 
     keys: dict[str, Any]
     total_cost: float
-    """The mean over the replications, or infinity if one failed."""
+    adjusted_cost: float
+    """Both are means over the replications, or infinity if one failed."""
     reason: str
     warnings: str
 
@@ -98,11 +99,15 @@ class Trials:
 
     def _trial(self, keys: dict[str, Any], first_run: int) -> Trial:
         rows = [self._logbook.rows(first_run + k)[0] for k in range(self._replications)]
-        cost = fmean(row["figures"].get("total_cost", math.inf) for row in rows)
+        totals = [row["figures"].get("total_cost", math.inf) for row in rows]
+        # A run that release 0.1 stored has only its total.
+        adjusted = (
+            row["figures"].get("adjusted_cost", total) for row, total in zip(rows, totals, strict=True)
+        )
         reason, warnings = (
             next(filter(None, (row[key] for row in rows)), "") for key in ("reason", "warnings")
         )
-        return Trial(keys, cost, reason, warnings)
+        return Trial(keys, fmean(totals), fmean(adjusted), reason, warnings)
 
 
 OTHERWISE = "or say in tune.held_out which keys give the wind that the winner is judged on."
@@ -141,6 +146,7 @@ def _other_wind(study: Study) -> dict[str, Any]:
 logger = logging.getLogger(__name__)
 
 SEQUENTIAL, STOCHASTIC, TUNED = "seq-coup", "stoch-coup", "tuned"
+COSTS = ("total_cost", "adjusted_cost")
 WIND_NAMES = {"tuning_wind": "tuning wind", "held_out_wind": "held-out wind"}
 
 
@@ -154,7 +160,7 @@ def tune(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Results:
-    """Search a study's `[tune]` ranges for the lowest expected cost, and judge the winner on held-out wind.
+    """Search a study's `[tune]` ranges for the lowest adjusted cost, and judge the winner on held-out wind.
 
     The results' `summary` holds `best`, `tuning_wind` and `held_out_wind`, and their table is `trials`.
     """
@@ -203,7 +209,7 @@ def _search(seed: int, settings: TuneSettings, space: Space, trials: Trials) -> 
     def costs(points: list[Floats]) -> list[float]:
         batch = trials.run([{"designs": settings.design} | space.policy(p.tolist()) for p in points])
         tried.extend(batch)
-        return [trial.total_cost for trial in batch]
+        return [trial.adjusted_cost for trial in batch]
 
     search(space.sizes, settings.trials, int(stream(seed, "tune").integers(2**31)), costs)
     return tried
@@ -214,14 +220,16 @@ def _write_trials(folder: Folder, study: Study, settings: TuneSettings, tried: l
     rows = (
         {"trial": number}
         | {key: trial.keys[key] for key in settings.ranges}
-        | ({"status": "failed"} if trial.reason else {"status": "ok", "total_cost": trial.total_cost})
+        | (
+            {"status": "failed"}
+            if trial.reason
+            else {"status": "ok", **{name: getattr(trial, name) for name in COSTS}}
+        )
         | {"reason": trial.reason, "warnings": trial.warnings}
         for number, trial in enumerate(tried, start=1)
     )
-    write_rows(
-        folder, "trials", ["trial", *settings.ranges, "status", "total_cost", "reason", "warnings"], rows
-    )
-    best = min(tried, key=lambda trial: trial.total_cost)
+    write_rows(folder, "trials", ["trial", *settings.ranges, "status", *COSTS, "reason", "warnings"], rows)
+    best = min(tried, key=lambda trial: trial.adjusted_cost)
     if best.reason:
         raise InputError(f"[tune]: every trial failed. The first: {best.reason}")
     keys = variant(study, best.keys, "[tune]").model_dump(mode="json", exclude_unset=True, exclude_none=True)
@@ -251,8 +259,11 @@ def _judge(
         warnings.append(f"{failures} of {len(tried)} trials failed. Their reasons are in trials.csv.")
     summary: dict[str, Any] = {"design": settings.design, "best": {k: best.keys[k] for k in settings.ranges}}
     for wind, keys in winds.items():
-        costs = {name: found[wind, name].total_cost for name in (*rivals, TUNED)}
-        summary[wind] = {"keys": keys, "total_cost": costs, "gap_closed_percent": _gap_closed_percent(costs)}
+        by_cost = {
+            cost: {name: getattr(found[wind, name], cost) for name in (*rivals, TUNED)} for cost in COSTS
+        }
+        costs = by_cost["adjusted_cost"]
+        summary[wind] = {"keys": keys, **by_cost, "gap_closed_percent": _gap_closed_percent(costs)}
         if costs[TUNED] >= costs[settings.design]:
             warnings.append(f"On the {WIND_NAMES[wind]}, the winner is no cheaper than the study as written.")
     return summary | {"warnings": warnings, "tables": ["trials"]}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,6 +11,7 @@ from scenarios import Case
 from scenarios.case.power import Battery
 from simulation.model import MarketModel
 from simulation.store.days import DayRecord
+from simulation.study.keys import flattened
 from simulation.study.loading import load_study
 
 
@@ -62,6 +64,12 @@ ROWS = (
 
 # Pipes near their limits weaken the bound, and the usual gap would take many minutes to prove.
 GAPS = {"winter": 1e-3, "opening-linepack": 3e-4}
+OPEN_RULES = {
+    "power.ties": ("pro-rata", "gfpps-first", "gfpps-last"),
+    "gas.ties": ("late", "early"),
+    "gas.fuel_cap": ("available", "zero"),
+}
+"""What the paper does not state, the default first. It caps a plant only in winter, with the markets apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +78,8 @@ class Rerun:
 
     published: Published
     record: DayRecord
+    totals: tuple[float, ...] = ()
+    """Of a sequential row: under every rule that the paper leaves open."""
 
     def table(self, name: str) -> pd.DataFrame:
         frame: pd.DataFrame = self.record.tables[name].to_pandas()
@@ -96,9 +106,25 @@ def rerun(row: Published, case: Case, overrides: Mapping[str, Any]) -> Rerun:
     if row.experiment == "ideal-storage":
         case = replace(case, batteries=_ideal_storage(case))
     gap = {"solver.gap": GAPS[row.experiment]} if row.experiment in GAPS else {}
-    model = MarketModel(load_study("paper", {**gap, **overrides, **keys_of(row)}), row.design, case)
-    model.step()
-    return Rerun(row, model.record)
+
+    def day(rules: Mapping[str, Any]) -> Rerun:
+        model = MarketModel(
+            load_study("paper", {**gap, **overrides, **keys_of(row), **rules}), row.design, case
+        )
+        model.step()
+        return Rerun(row, model.record)
+
+    default = day({})
+    if row.design == "stoch-coup":
+        return default
+    acts = {"gas.ties": row.linepack, "gas.fuel_cap": row.experiment == "winter" and row.design == "seq-dec"}
+    varied = {
+        key: rules
+        for key, rules in OPEN_RULES.items()
+        if acts.get(key, True) and key not in flattened(overrides)
+    }
+    _, *others = (dict(zip(varied, rules, strict=True)) for rules in product(*varied.values()))
+    return replace(default, totals=tuple(each.figure("total_cost") for each in (default, *map(day, others))))
 
 
 def _ideal_storage(case: Case) -> tuple[Battery, ...]:

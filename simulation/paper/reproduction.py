@@ -1,5 +1,6 @@
 """Runs every published row, and writes ours beside the paper's, with its figures."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -64,7 +65,15 @@ def _beside(done: Rerun) -> dict[str, Any]:
     for name in RESULTS:
         row |= {name: getattr(done.published, name), f"our_{name}": done.figure(name)}
     difference = 100 * (row["our_total_cost"] / row["total_cost"] - 1)
-    return row | {"difference_percent": difference, "our_gap": done.figure("gap")}
+    least, greatest = (extreme(done.totals, default=math.nan) for extreme in (min, max))
+    nearest = min(max(row["total_cost"], least), greatest) if done.totals else math.nan
+    return row | {
+        "difference_percent": difference,
+        "our_gap": done.figure("gap"),
+        "our_least_total_cost": least,
+        "our_greatest_total_cost": greatest,
+        "outside_range_percent": 100 * (nearest / row["total_cost"] - 1),
+    }
 
 
 def _flexibility(reruns: Sequence[Rerun]) -> float:

@@ -157,9 +157,18 @@ MEAN = ("gfpp_share_percent", "gas_inventory_price", "power_inventory_price")
 LAST = ("closing_linepack",)
 
 
+def compared_cost(runs: pd.DataFrame) -> str:
+    """The column by which these rows are compared. Those that release 0.1 stored have only the total cost."""
+    whole = "adjusted_cost" in runs and runs["adjusted_cost"].count() == runs["total_cost"].count()
+    return "adjusted_cost" if whole else "total_cost"
+
+
 def summarise(costs: pd.DataFrame) -> dict[str, float]:
     """From one design's rows of the `costs` table. A figure is summed unless it is listed above."""
     figures = costs.sort_values("day").drop(columns=["design", "day"]).dropna(axis="columns", how="all")
+    if "adjusted_cost" in figures:
+        # Days that an earlier release stored have none, and the day after them counts their stock.
+        figures["adjusted_cost"] = figures["adjusted_cost"].fillna(figures["total_cost"])
     rules = dict.fromkeys(WORST, "max") | dict.fromkeys(MEAN, "mean")
     return {
         str(name): float(days.iloc[-1] if name in LAST else days.agg(rules.get(str(name), "sum")))

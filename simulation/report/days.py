@@ -78,9 +78,11 @@ class Days:
 
     def daily(self, column: str) -> Floats:
         """Designs × days, from the table `costs`."""
-        values = np.full((len(self.designs), self.count), np.nan)
+        values = np.zeros((len(self.designs), self.count))
         for piece in self.pieces("costs"):
-            values[self._places(piece)] = piece[column].to_numpy()
+            # Days that release 0.1 stored valued no stock.
+            if column in piece.column_names or column != "inventory_cost":
+                values[self._places(piece)] = piece[column].to_numpy()
         return values
 
     def totals(self, table: str, column: str, by: Sequence[str]) -> dict[Label, Floats]:

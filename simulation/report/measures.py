@@ -6,6 +6,10 @@ from scenarios.case.case import CaseSettings
 
 MEASURES = {
     "total_cost": ("Total cost", "$"),
+    "inventory_cost": ("Linepack and stock used", "$"),
+    "adjusted_cost": ("Adjusted cost", "$"),
+    "gas_inventory_price": ("Price of gas in stock", "$ a unit"),
+    "power_inventory_price": ("Price of energy in stock", "$/MWh"),
     "day_ahead_cost": ("Day-ahead cost", "$"),
     "balancing_cost": ("Balancing cost", "$"),
     "gfpp_share_percent": ("Gas-fired share of plants' output", "%"),
@@ -15,9 +19,10 @@ MEASURES = {
     "value_of_perfect_information": ("Value of perfect information", "$"),
     "gap": ("Worst proven solver gap", "share"),
     "time_limits_hit": ("Clearings stopped by the time limit", ""),
+    "ties_unbroken": ("Clearings whose tie rule failed", ""),
     "weymouth_error": ("Worst Weymouth error", "share"),
     "flows_unconverged": ("Stages that miss the exact flow law", ""),
-    "pressure_give": ("Most that a pressure limit gave", "pressure"),
+    "pressure_give": ("Worst violation of a pressure limit", "pressure"),
     "power_shed_mwh": ("Power shed", "MWh"),
     "gas_shed": ("Gas shed", "gas"),
     "unserved_fuel": ("Unserved fuel", "gas"),

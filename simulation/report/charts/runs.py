@@ -11,11 +11,13 @@ from simulation.report.charts.shapes import INK, Bars, Chart, Curves, Panel, Ser
 from simulation.report.days import BALANCING, DAY_AHEAD, Clock, Days
 
 HALF_A_CENT = 0.005
+STOCK = "Stock used"
 
 
 def costs_by_stage(days: Days) -> dict[str, Floats]:
-    columns = {"Day ahead": "day_ahead_cost", "Balancing": "balancing_cost", "Total": "total_cost"}
-    return {name: days.daily(column).sum(axis=1) for name, column in columns.items()}
+    columns = {"Day ahead": "day_ahead_cost", "Balancing": "balancing_cost", STOCK: "inventory_cost"}
+    sums = {name: days.daily(column).sum(axis=1) for name, column in columns.items()}
+    return sums | {"Total": np.sum([*sums.values()], axis=0)}
 
 
 def costs_by_source(days: Days) -> dict[str, Floats]:
@@ -42,7 +44,9 @@ def costs(days: Days) -> Chart:
         *_bars(days, "By source", label, costs_by_source(days)),
     ]
     if days.count > 1:
-        so_far = np.pad(days.daily("total_cost").cumsum(axis=1), ((0, 0), (1, 0)))
+        so_far = np.pad(
+            (days.daily("total_cost") + days.daily("inventory_cost")).cumsum(axis=1), ((0, 0), (1, 0))
+        )
         series = days.legend.by_design(_against_first(days, so_far))
         panels.append(Curves("As it built up", "Days done", label, np.arange(days.count + 1.0), series))
     caption = (

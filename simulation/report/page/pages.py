@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from scenarios.case.case import Floats
+from simulation.records.daily import compared_cost
 from simulation.records.tables import GAP_ROUNDING, LARGE_WEYMOUTH_ERROR, NEGLIGIBLE
 from simulation.report.charts import runs
 from simulation.report.charts.networks import Network, days_that_fit, networks
@@ -88,7 +89,11 @@ class Page:
 
 
 OUTCOMES = (
+    "adjusted_cost",
     "total_cost",
+    "inventory_cost",
+    "gas_inventory_price",
+    "power_inventory_price",
     "day_ahead_cost",
     "balancing_cost",
     "gfpp_share_percent",
@@ -119,7 +124,7 @@ def cards(totals: Mapping[str, float]) -> list[Card]:
 
     def remark(cost: float) -> str:
         if cost - least < A_CENT:
-            return "cheapest" if len(totals) > 1 else "total cost"
+            return "cheapest" if len(totals) > 1 else "cost"
         return f"{money(cost - least)} more"
 
     return [Card(design, money(cost), remark(cost)) for design, cost in totals.items()]
@@ -139,7 +144,13 @@ def run_page(results: Results) -> Page:
         return Page(name, "No day is finished yet.", caveats=results.warnings)
     days, figures = days_of(results), summary["designs"]
     wind = "expected over the wind scenarios" if study.evaluate == "scenarios" else f"seed {study.seed}"
-    outcomes = [key for key in OUTCOMES if key.endswith("_cost") or any(f.get(key) for f in figures.values())]
+    first = figures[days.designs[0]]
+    outcomes = [
+        key
+        for key in OUTCOMES
+        if key in first and (key.endswith("_cost") or any(f.get(key) for f in figures.values()))
+    ]
+    outcomes += [key for key in OUTCOMES if key not in first and any(f.get(key) for f in figures.values())]
     sections = [
         Section("costs", "Costs", [costs(days), gains(days)], table=_table(days, figures, outcomes)),
         Section("networks", "Networks", atlas=_atlas(days)),
@@ -147,12 +158,12 @@ def run_page(results: Results) -> Page:
         Section("gfpps", "Gas-fired plants", [runs.beliefs(days), runs.outcomes(days)]),
         _trust(days, figures, results.warnings),
     ]
-    totals = {design: own["total_cost"] for design, own in figures.items()}
+    totals = {design: own.get("adjusted_cost", own["total_cost"]) for design, own in figures.items()}
     return Page(
         f"{name} · {counted(days.count, 'day')} · {wind}",
         *_answer(days, totals),
         cards(totals),
-        list(_caveats(days, figures, results)),
+        list(_caveats(days, figures, totals, results)),
         sections,
     )
 
@@ -161,6 +172,8 @@ def _answer(days: Days, totals: Mapping[str, float]) -> tuple[str, list[str]]:
     names, span, stages = days.designs, counted(days.count, "day"), costs_by_stage(days)
     if len(names) == 1:
         split = f"{money(stages['Day ahead'][0])} arose day ahead, and {money(stages['Balancing'][0])} in balancing."
+        if abs(used := stages[runs.STOCK][0]) >= A_CENT:
+            split += f" The linepack and stock that it used count for {money(used)}."
         return f"{names[0]} cost {money(totals[names[0]])} over {span}.", [split]
     best, other = map(names.index, cheapest_and_rival(totals))
     saving = totals[names[other]] - totals[names[best]]
@@ -182,6 +195,8 @@ def _answer(days: Days, totals: Mapping[str, float]) -> tuple[str, list[str]]:
     )
     if source[spent_on := max(source, key=source.__getitem__)] >= A_CENT:
         where += f", against {money(source[spent_on])} more on {spent_on.lower()}"
+    if abs(stage[runs.STOCK]) >= A_CENT:
+        where += f". The linepack and stock that it used count for {_more(stage[runs.STOCK])}"
     who = f"{_subject(winner)} gained most, {money(gain[winner])}. "
     who += (
         f"{_subject(loser)} lost most, {money(-gain[loser])}." if gain[loser] <= -A_CENT else "No group lost."
@@ -202,21 +217,26 @@ def _more(change: float) -> str:
     return "the same" if abs(change) < A_CENT else f"{money(abs(change))} {'more' if change > 0 else 'less'}"
 
 
-def _caveats(days: Days, figures: Figures, results: Results) -> Iterator[str]:
+def _caveats(days: Days, figures: Figures, totals: Mapping[str, float], results: Results) -> Iterator[str]:
     """What could overturn the answer."""
     if not results.summary["finished"]:
         yield results.warnings[0]
     if len(figures) > 1:
-        first, second, *_ = sorted(figures.values(), key=lambda own: own["total_cost"])
+        first, second, *_ = (figures[design] for design in sorted(totals, key=totals.__getitem__))
+        least, next_least, *_ = sorted(totals.values())
         # A summary holds the gap of a clearing that proved no bound as None.
         doubt = max(
             math.inf if own["gap"] is None else own["gap"] * abs(own["total_cost"]) for own in (first, second)
         )
-        if A_CENT <= second["total_cost"] - first["total_cost"] <= doubt:
+        if A_CENT <= next_least - least <= doubt:
             yield "The two cheapest designs differ by less than the solver's gap, so their order is not proven."
         held = [own["closing_linepack"] for own in figures.values()]
         if max(held) - min(held) > NEGLIGIBLE + 1e-6 * max(held):
-            yield "The designs end with different amounts of gas in the pipes, and the costs put no value on that."
+            price = first.get("gas_inventory_price")
+            counted_at = (
+                "the costs put no value on that" if price is None else f"each unit counts for {money(price)}"
+            )
+            yield f"The designs end with different amounts of gas in the pipes, and {counted_at}."
         if days.study.evaluate == "realised" and days.case.farms:
             yield "Other weather may change the order; a sweep with replications gives confidence intervals."
     if any(own["power_shed_mwh"] > NEGLIGIBLE or own["gas_shed"] > NEGLIGIBLE for own in figures.values()):
@@ -288,7 +308,7 @@ def sweep_page(results: Results) -> Page:
     subject = f"A sweep · {counted(summary['points'], 'point')} · {counted(summary['runs'], 'run')}"
     if "total_cost" not in runs:
         return Page(subject, "Every run failed.", caveats=results.warnings)
-    costs = Sweep(results, "total_cost")
+    costs = Sweep(results, compared_cost(runs))
     moving = [name for name in OTHER_MEASURES if runs[name].max() - runs[name].min() > NEGLIGIBLE]
     sections = [
         Section("costs", "Costs", [responses(costs), heat_maps(costs), sensitivities(costs)]),

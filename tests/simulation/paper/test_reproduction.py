@@ -34,9 +34,25 @@ def reproduced(folder, *arguments):
 
 
 def test_it_writes_every_row_and_figure(tmp_path, capsys, command):
-    results = reproduced(tmp_path, "--set", "wind.scenarios=1", "--set", "solver.gap=0.01")
+    results = reproduced(
+        tmp_path,
+        "--set",
+        "wind.scenarios=1",
+        "--set",
+        "solver.gap=0.01",
+        "--set",
+        "gas={ties='late', planes=3}",
+    )
     assert list(results.reproduction.total_cost) == [row.total_cost for row in ROWS]
     assert {f"our_{name}" for name in RESULTS} < set(results.reproduction)
+    sequential = results.reproduction.query("design != 'stoch-coup'")
+    assert sequential.our_total_cost.between(
+        sequential.our_least_total_cost, sequential.our_greatest_total_cost
+    ).all()
+    inside = sequential.total_cost.between(
+        sequential.our_least_total_cost, sequential.our_greatest_total_cost
+    )
+    assert ((sequential.outside_range_percent == 0) == inside).all()
     assert len(list((tmp_path / "figures").glob("*.svg"))) == 4
     assert f"{results.reproduction.our_total_cost[0]:,.0f}" in capsys.readouterr().out
     assert "`reproduce` writes no report" in command("report", tmp_path).err
