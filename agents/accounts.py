@@ -10,7 +10,7 @@ import numpy as np
 from agents.day import Day
 from agents.participants.participant import Participant
 from markets.outcomes import Schedule
-from markets.settlement import GOODS, Account, Entry, consumers_of, ledger_of
+from markets.settlement import GOODS, Account, Entry, consumers_of, ledger_of, operator_of
 from scenarios.case.case import Floats
 from scenarios.errors import InputError, blaming
 
@@ -66,11 +66,15 @@ def _true_costs(
         yield Account(agent.kind, agent.name), float(costs[0, 0]), costs[:, 1]
     for good in GOODS:
         if schedule.of(good).nodes:
-            first = _shedding_cost(day, schedule, good)
-            ends = np.array(
-                [_shedding_cost(day, realisation.final, good) for realisation in day.realisations]
-            )
-            yield consumers_of(good), first, ends - first
+            for account, cost in (consumers_of(good), _shedding_cost), (operator_of(good), _network_cost):
+                first = cost(day, schedule, good)
+                ends = np.array([cost(day, realisation.final, good) for realisation in day.realisations])
+                yield account, first, ends - first
+
+
+def _network_cost(day: Day, stage: Schedule, good: str) -> float:
+    outcome = stage.of(good)
+    return sum(day.total(block.running_cost(outcome)) for block in outcome.model.structure.blocks)
 
 
 def _shedding_cost(day: Day, stage: Schedule, good: str) -> float:

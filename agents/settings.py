@@ -29,6 +29,9 @@ class PowerSettings(Settings):
 
     commitment: bool = False
     """Whether plants are switched on and off, with least outputs, start costs and least up and down times."""
+    always_on: bool = False
+    """Whether every plant that is in service is on, as in an optimal power flow. Least outputs and no-load costs
+    then apply."""
     co2_price: NonNegativeFloat = 0.0
     """The cost of each tonne of CO₂."""
     ties: Literal["pro-rata", "gfpps-first", "gfpps-last", "id"] = "pro-rata"

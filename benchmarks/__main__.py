@@ -23,6 +23,7 @@ GROUPS = {
     "scenarios": "benchmarks.scaling",
     "sweeps": "benchmarks.scaling",
     "size": "benchmarks.size",
+    "series": "benchmarks.series",
     "exact": __name__,
     "stochastic": "benchmarks.backends",
 }

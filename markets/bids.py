@@ -95,6 +95,8 @@ class Offer(PricedBid):
     quantity: Floats
     reserve_up: Floats
     reserve_down: Floats
+    must_run: Floats | None = None
+    """What must be taken whatever the price, as far as it is offered."""
 
     @property
     def largest_supply(self) -> float:
@@ -115,6 +117,23 @@ class DemandOffer(Offer):
 
     flexible: Floats
     """The demand that could give way, as it was expected day ahead."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExportBid(Offer):
+    """An offer to take energy out of the case. It asks a price for each unit: a negative one, to pay."""
+
+    @property
+    def largest_supply(self) -> float:
+        return 0.0
+
+    @property
+    def highest_price(self) -> float:
+        """What it costs to keep a unit at home."""
+        return float(-self.down_price.min())
+
+    def during(self, in_service: Floats) -> Self:
+        return replace(self, quantity=self.quantity * in_service)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -147,15 +166,21 @@ class RampLimits:
 class CommitmentTerms:
     """What it takes to switch a plant on, and to keep it on."""
 
+    step_widths_mw: tuple[float, ...]
+    """Of its whole cost curve, however much of it is available today."""
     min_output_mw: float
+    """The greatest that it ever is."""
     start_cost: Floats
-    no_load_cost_per_hour: float
+    stop_cost: Floats
+    no_load_cost_per_hour: Floats
+    min_output_by_period_mw: Floats
     min_up_periods: int
     min_down_periods: int
     fast_start: bool
     opening_on: bool
     held_periods: int
     """How long its least up or down time keeps it as it opens."""
+    always_on: bool = False
     scheduled: Floats | None = None
     """In balancing: its day-ahead status, 1 or 0."""
 
@@ -194,14 +219,41 @@ class ConversionBid(PricedBid):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FarmOffer(Bid):
-    """An offer of output that the weather sets, at no price. What is not taken is spilled."""
+    """An offer of output that the weather sets, at its running cost. What is not taken is spilled."""
 
     capacity_mw: float
     quantity: Floats
+    cost: Floats | None = None
+    """For each MWh, the same at both stages. None: its output is free."""
+
+    @property
+    def highest_price(self) -> float:
+        return 0.0 if self.cost is None else float(self.cost.max())
+
+    @property
+    def lowest_price(self) -> float:
+        return 0.0 if self.cost is None else float(self.cost.min())
 
     def steps(self) -> tuple[Floats, ...]:
-        free = np.zeros((1, len(self.quantity)))
-        return free, self.quantity[None], free, free
+        price = np.zeros((1, len(self.quantity))) if self.cost is None else self.cost[None]
+        return price, self.quantity[None], price, price
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StorePhysics:
+    """What holds a store whatever it offers. Each array has a value for each period."""
+
+    level_min: Floats
+    level_max: Floats
+    injection_max: Floats
+    withdrawal_max: Floats
+    inflow: Floats | None = None
+    """None: it never has any."""
+    retention: float = 1.0
+    """The share of its level that lasts through a period."""
+    may_close_higher: bool = False
+    chooses_opening: bool = False
+    """Whether the day-ahead market sets the level at which it both opens and closes."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -218,13 +270,26 @@ class StorageOffer(PricedBid):
     withdrawal_efficiency: float = 1.0
     closing_value: float | None = None
     """What each unit left in it is worth. If given, the day-ahead market chooses the closing level."""
+    physics: StorePhysics | None = None
+    """None: the limits above hold in every period."""
+
+    def limit(self, name: str, periods: int) -> Floats:
+        """One of its four limits in each period: the offered one, or the physical one where that is tighter."""
+        offered = np.full(periods, getattr(self, name))
+        tighter = np.maximum if name == "level_min" else np.minimum
+        return tighter(offered, getattr(self.physics, name)) if self.physics else offered
 
     @property
     def largest_supply(self) -> float:
         return self.withdrawal_max
 
     def steps(self) -> tuple[Floats, ...]:
-        return self.price, np.full_like(self.price, self.withdrawal_max), self.up_price, self.down_price
+        return (
+            self.price,
+            self.limit("withdrawal_max", self.price.shape[1])[None],
+            self.up_price,
+            self.down_price,
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, TypeVar
 from markets.bids import Bid, PlantOffer
 from scenarios.case.case import Floats
 from scenarios.case.gas import GasNode, Pipe
+from scenarios.case.timetable import Window
 from scenarios.world import Outages
 
 B = TypeVar("B", bound=Bid)
@@ -24,6 +25,7 @@ class GasNetwork:
     ties: Literal["early", "late"]
     """Among schedules of equal cost, whether gas enters the pipes as early or as late as it can."""
     pipes_out: Outages
+    sound_speed_m_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,8 @@ class Book:
     """The case's rows of the tables that its blocks name."""
     outages: Mapping[str, Outages]
     """By kind of shock."""
+    series: Window
+    """What the case's series hold in these periods."""
     bids: tuple[Bid, ...]
     demand: Floats
     """Nodes × periods."""
@@ -136,10 +140,13 @@ class GasBook(Book):
     """What `unserved_fuel_penalty` becomes in balancing."""
     unserved_fuel_penalty: float | None
     """For each unit of nominated fuel that is not delivered. None: all must be."""
+    sound_speed_m_s: float
     opening_linepack: Floats
     closing: ClosingRule
 
     @cached_property
     def network(self) -> GasNetwork:
         nodes, pipes = self.tables["gas_nodes"], self.tables["pipes"]
-        return GasNetwork(nodes, pipes, self.flow, self.planes, self.ties, self.out("pipe"))
+        return GasNetwork(
+            nodes, pipes, self.flow, self.planes, self.ties, self.out("pipe"), self.sound_speed_m_s
+        )

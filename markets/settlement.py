@@ -34,6 +34,10 @@ def consumers_of(good: str) -> Account:
     return Account("consumers", f"{good} consumers")
 
 
+def operator_of(good: str) -> Account:
+    return Account("operator", f"{good} operator")
+
+
 def ledger_of(
     schedule: Schedule, finals: Sequence[tuple[float, Schedule]], periods: int
 ) -> dict[Entry, float]:
@@ -127,7 +131,7 @@ def _account(good: str, kind: str, agent: str) -> Account:
     if kind in ("demand", "shed"):
         return consumers_of(good)
     if kind in ("network", "dumped"):
-        return Account("operator", f"{good} operator")
+        return operator_of(good)
     return Account("gfpp" if kind == "fuel" else kind, agent)
 
 
@@ -162,6 +166,7 @@ def _energy(bid: PricedBid, outcome: Outcome, block: str, quantity: str, rows: s
 
 
 def _running(offer: PlantOffer, outcome: Outcome, hours: float) -> Floats:
-    assert offer.commitment is not None
-    on, start = (outcome.by_id(f"commitment.{name}")[offer.agent] for name in ("on", "start"))
-    return hours * offer.commitment.no_load_cost_per_hour * on + offer.commitment.start_cost * start
+    terms = offer.commitment
+    assert terms is not None
+    on, start, stop = (outcome.by_id(f"commitment.{name}")[offer.agent] for name in ("on", "start", "stop"))
+    return hours * terms.no_load_cost_per_hour * on + terms.start_cost * start + terms.stop_cost * stop

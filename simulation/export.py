@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,9 @@ def _write_workbook(results: Results, path: Path) -> None:
 def _cell(sheet: Any, value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
+    if isinstance(value, datetime) and value.tzinfo:
+        # A spreadsheet's times have no UTC offset.
+        value = value.isoformat(" ")
     if not isinstance(value, str):
         return value
     cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))

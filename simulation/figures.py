@@ -14,6 +14,7 @@ from simulation.report.charts import runs, sweeps
 from simulation.report.charts.shapes import DESIGN_COLOURS, Chart
 from simulation.report.days import STAGES, days_of
 from simulation.report.drawing import STYLE, draw, draw_networks
+from simulation.report.measures import spelt_date
 from simulation.results import Results
 
 __all__ = [
@@ -95,7 +96,8 @@ def networks(
     ):
         if value not in range(1, last + 1):
             raise InputError(f"{name} is {value!r}, and must be a whole number from 1 to {last}.")
-    title = f"{design}, {stage.replace('_', ' ')}. Day {day}, period {period}"
+    when = spelt_date(start) if (start := days.start_of(int(day))) else f"Day {day}"
+    title = f"{design}, {stage.replace('_', ' ')}. {when}, period {period}"
     moment = days.designs.index(design), STAGES.index(stage), int(period) - 1
     return draw_networks(maps.networks(days, [int(day)]), title, moment)
 

@@ -11,28 +11,31 @@ from mesa import Agent, Model
 
 from agents.accounts import accounts_of
 from agents.balancing import realisations_of
-from agents.components import components_of
+from agents.components import Components, components_of
 from agents.day import Day
 from agents.designs import design_named, values_of_information
 from agents.operators.electricity import ElectricityOperator
 from agents.operators.gas import GasOperator, inventory_prices
-from agents.settings import horizon_periods
+from agents.settings import CoordinationSettings, GasSettings, PowerSettings, Rules, horizon_periods
 from agents.strategies.registry import strategy_of
 from agents.trading import TradingDay, schedule_by
 from markets import SolverError
+from markets.blocks.pipes import MidPressures
 from markets.clearing.conflicts import NoSolutionError
 from markets.clearing.house import ClearingHouse
 from markets.outcomes import Clearing
 from markets.settlement import Account
 from markets.solver.linear import WarmStart
-from scenarios.case.case import Case
+from scenarios.case.case import Case, Floats
+from scenarios.case.suspicions import import_losses
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
 from scenarios.wind.forecast import WindSource
 from scenarios.wind.sources import wind_source
-from scenarios.world import Outlook, World, case_for_run
+from scenarios.world import Outlook, World, case_for_run, stretched_values
 from simulation.records.daily import daily_figures, inventory_figures
-from simulation.records.tables import hourly_tables, record_of
+from simulation.records.labels import Labeller
+from simulation.records.tables import NEGLIGIBLE, hourly_tables, record_of
 from simulation.store.days import Checkpoint, DayRecord
 from simulation.study.idle import idle_settings
 from simulation.study.settings import Study
@@ -74,17 +77,13 @@ class MarketModel(Model):  # type: ignore[misc]
                 farm.model_copy(update={"capacity_mw": study.wind.capacity_mw}) for farm in case.wind_farms
             )
             case = replace(case, wind_farms=tuple(farms))
-        self.case = case
+        self.case = case = _opened(case, study, self.components, wind)
         self.world = World(
             case, wind, study.shocks, horizon_periods(study.coordination, case), study.wind.reduce_to
         )
-        try:
-            self.electricity = ElectricityOperator(self, case, study, self.components)
-            self.gas = GasOperator(self, case, study, self.components)
-        finally:
-            # Mesa 3.3 counts each model's agents in a global dict, which would keep every model alive.
-            getattr(Agent, "_ids", {}).pop(self, None)
+        self.electricity, self.gas = _operators(self, case, study, self.components)
         self.participants = [*self.electricity.participants, *self.gas.participants]
+        self._labeller = Labeller(case, self.participants)
         self._starts: dict[str, WarmStart] = {}
         self._check_study()
         self._inventory_prices = inventory_prices(self.electricity, self.gas, study, self._calm_days(wind))
@@ -120,12 +119,18 @@ class MarketModel(Model):  # type: ignore[misc]
             figures["total_cost"], opening - self._stock_value, self._inventory_prices
         )
         self.record = record_of(self.design, day, accounts, figures, self._hourly_tables, study, settings)
+        self.record.tables.update(
+            {name: self._labeller(table, day.number) for name, table in self.record.tables.items()}
+        )
         self.clearings = [clearing for _, clearing in day.all_clearings]
         if outlook.day == 1:
             seen = replace(self._design, coupled=schedule.coupled, two_stage=schedule.two_stage)
             designs = [seen if name == self.design else design_named(name) for name in study.designs]
             kinds = {agent.kind for agent in self.participants}
             self.record.warnings.update(idle_settings(study, self.case, kinds, designs))
+            if self.design not in study.designs[1:]:
+                notes = *import_losses(self.case), *stretched_values(self.case, study.days)
+                self.record.warnings.update({note: note for note in notes})
         self._starts, self.day = house.warm_starts(), outlook.day
 
     def checkpoint(self) -> Checkpoint:
@@ -206,3 +211,86 @@ def _blaming_extensions(study: Study) -> Iterator[None]:
             f"extensions: something in {', '.join(study.extensions)} may not be declared as docs/extending.md says. "
             f"{type(error).__name__}: {error}"
         ) from error
+
+
+def _operators(
+    model: Model, case: Case, rules: Rules, components: Components
+) -> tuple[ElectricityOperator, GasOperator]:
+    try:
+        return ElectricityOperator(model, case, rules, components), GasOperator(
+            model, case, rules, components
+        )
+    finally:
+        # Mesa 3.3 counts each model's agents in a global dict, which would keep every model alive.
+        getattr(Agent, "_ids", {}).pop(model, None)
+
+
+def _opened(case: Case, study: Study, components: Components, wind: WindSource) -> Case:
+    """The case with a steady state's linepack in each pipe that states none, as format 2 asks.
+
+    That state is the first period of a truthful coupled market without linepack, shocks or coordination rules. So
+    every design, strategy and rule opens with the same gas.
+    """
+    unstated = [pipe for pipe in case.pipes if pipe.linepack_constant and pipe.opening_linepack is None]
+    if case.settings.format == 1 or not unstated or not study.gas.linepack:
+        return case
+    physics = study.gas.model_dump(include={"flow", "planes", "demand_scale", "pressure_margin"})
+    power = PowerSettings(co2_price=study.power.co2_price)
+    rules = Rules(seed=study.seed, power=power, gas=GasSettings(linepack=False, **physics))
+    house = ClearingHouse(study.solver, {}, (*components.blocks, MidPressures))
+    outlook = World(case, wind, (), case.settings.periods_per_day, None).outlook(1)
+    try:
+        steady = TradingDay(
+            *_operators(Model(), case, rules, components), house, rules, outlook
+        ).clear_together()
+    except NoSolutionError as error:
+        raise InputError(f"The pipes have no steady state to open in: {error}") from error
+    pressures = steady.gas.by_id("nodes.pressure")
+    held = {
+        p.id: p.linepack_constant * float(np.mean([pressures[end][0] for end in p.ends])) for p in unstated
+    }
+    pipes = (p.model_copy(update={"opening_linepack": held[p.id]}) if p.id in held else p for p in case.pipes)
+    return replace(case, pipes=tuple(pipes))
+
+
+def opening_warnings(case: Case, study: Study) -> list[str]:
+    """A warning if the pipes open with gas that cannot serve day 1's demand, where a steady opening could.
+
+    The closing target is held. Otherwise a day could live on linepack, and leave the shortage to the next.
+    """
+    holding = [pipe for pipe in case.pipes if pipe.linepack_constant]
+    at_mid = case.settings.format == 1 and any(pipe.opening_linepack is None for pipe in holding)
+    if not at_mid and all(pipe.opening_linepack is None for pipe in holding):
+        return []
+
+    study = study.model_copy(update={"coordination": CoordinationSettings(closing_targets="hard")})
+
+    def shed(opened: Case) -> Floats:
+        schedule = MarketModel(study, "seq-coup", opened).trading_day().clear_together()
+        return np.array([case.settings.period_hours * outcome["demand.shed"].sum() for outcome in schedule])
+
+    remedy = (
+        "Set format = 2 in case.toml" if at_mid else "Empty opening_linepack, and set format = 2 in case.toml"
+    )
+    opening = f"pipes: from their {'opening at mid pressures' if at_mid else 'opening_linepack'}"
+    try:
+        stated = shed(case)
+    except NoSolutionError as error:
+        return [f"{opening}, day 1 has no schedule: {error}"]
+    if stated.max() <= NEGLIGIBLE:
+        return []
+    steady = replace(
+        case,
+        settings=case.settings.model_copy(update={"format": 2, "closing_linepack": None}),
+        pipes=tuple(pipe.model_copy(update={"opening_linepack": None}) for pipe in case.pipes),
+    )
+    try:
+        more = stated - shed(steady)
+    except InputError:
+        return []
+    units = "MWh", case.settings.gas_unit
+    lost = " and ".join(
+        f"{amount:,.6g} {unit}" for amount, unit in zip(more, units, strict=True) if amount > NEGLIGIBLE
+    )
+    cause = f"day 1 cannot meet its closing target without shedding {lost} that a steady opening would serve"
+    return [f"{opening}, {cause}. {remedy} to open so."] if lost else []

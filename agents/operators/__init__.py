@@ -12,7 +12,7 @@ from mesa import Agent, Model
 from agents.components import Components
 from agents.participants.participant import Participant
 from agents.settings import Rules
-from markets.bids import Bid, DemandOffer, Offer
+from markets.bids import Bid, DemandOffer, ExportBid, Offer
 from markets.books import Book
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
@@ -53,7 +53,9 @@ class Operator(Agent):  # type: ignore[misc]
         offers = [
             b
             for b in bids
-            if isinstance(b, Offer) and not isinstance(b, DemandOffer) and b.node in self._reachable
+            if isinstance(b, Offer)
+            and not isinstance(b, DemandOffer | ExportBid)
+            and b.node in self._reachable
         ]
         steps = sorted(
             (float(np.median(price)), float(quantity.mean()))
@@ -90,10 +92,10 @@ class Operator(Agent):  # type: ignore[misc]
 
 
 def _reachable(case: Case, good: str) -> set[str]:
-    """The nodes that branches join to a demand, or to a plant that trades both goods. All, if there is none."""
+    """The nodes that branches join to a demand, an export, or a plant that trades both goods. All, if there is none."""
     if good == "power":
         graph, nodes, demand = nx.Graph(power_graph(case)), [bus.id for bus in case.buses], case.power_demand
-        outlets = {plant.bus for plant in case.power_to_gas}
+        outlets = {plant.bus for plant in case.power_to_gas} | {export.bus for export in case.power_exports}
     else:
         graph, nodes, demand = (
             nx.Graph(gas_graph(case)),
@@ -101,6 +103,7 @@ def _reachable(case: Case, good: str) -> set[str]:
             case.gas_demand,
         )
         outlets = {plant.gas_node for plant in case.plants if plant.gas_node}
+        outlets |= {export.node for export in case.gas_exports}
     outlets |= {node for node, rates in zip(nodes, demand.rates, strict=False) if rates.any()}
     return {
         node

@@ -70,6 +70,7 @@ class ElectricityOperator(Operator):
             nodes=tuple(bus.id for bus in self._tables["buses"]),
             tables=self._tables,
             outages=outlook.expected.outages,
+            series=outlook.expected.series,
             bids=bids,
             demand=outlook.expected.power_demand,
             shed_cost=shed_cost,

@@ -58,6 +58,7 @@ class GasOperator(Operator):
             nodes=self.nodes,
             tables=self._tables,
             outages=outlook.expected.outages,
+            series=outlook.expected.series,
             flow=self._gas.flow,
             planes=self._gas.planes,
             ties=self._gas.ties,
@@ -73,8 +74,9 @@ class GasOperator(Operator):
             standing=self.standing,
             unserved_fuel_penalty=None if coupled else fuel_penalty,
             balancing_fuel_penalty=max(fuel_penalty, 1.5 * as_power * coupled),
+            sound_speed_m_s=self._settings.sound_speed_m_s,
             opening_linepack=self.linepack,
-            closing=self._closing_rule(outlook.day, short_penalty, miss_penalty),
+            closing=self._closing_rule(outlook.day, short_penalty, max(short_penalty, 2 * negative)),
         )
 
     def for_two_stages(self, book: GasBook) -> GasBook:
@@ -146,13 +148,14 @@ class GasOperator(Operator):
         shed_cost = self._settings.gas_shed_cost
         return float(self._price_range(bids, shed_cost)[1] ** (1 / 3) * shed_cost ** (2 / 3))
 
-    def _closing_rule(self, day: int, short_penalty: float, miss_penalty: float) -> ClosingRule:
+    def _closing_rule(self, day: int, short_penalty: float, over_penalty: float) -> ClosingRule:
+        """A soft target gives way upwards too, since a high demand needs high pressures, and so more linepack."""
         rules = self._coordination
         path = rules.closing_linepack or (self.closing_target,)
         target = (path[min(day, len(path)) - 1] + rules.linepack_held_back) * self._holds_gas
         if (value := rules.closing_linepack_value) is not None:
             return ClosingRule(target, value, -value, is_value=True)
-        return ClosingRule(target, short_penalty, 0.0 if rules.closing_rule == "floor" else miss_penalty)
+        return ClosingRule(target, short_penalty, 0.0 if rules.closing_rule == "floor" else over_penalty)
 
 
 def _as_operated(case: Case, settings: GasSettings) -> Case:

@@ -27,10 +27,17 @@ class Farm(Participant[FarmOffer]):
 
     def truthful_bid(self, outlook: Outlook) -> FarmOffer:
         expected_mw = self.capacity_mw * outlook.expected.weather[self.index]
-        return FarmOffer(agent=self.name, node=self.node, quantity=expected_mw, capacity_mw=self.capacity_mw)
+        cost = self.column(outlook.expected.series, "cost_per_mwh") if self.row.cost_per_mwh else None
+        return FarmOffer(
+            agent=self.name, node=self.node, quantity=expected_mw, capacity_mw=self.capacity_mw, cost=cost
+        )
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
-        return 0.0, 0.0
+        if not self.row.cost_per_mwh:
+            return 0.0, 0.0
+        cost = self.column(schedule.book.series, "cost_per_mwh")
+        planned, done = (day.total(cost * outcome.positions[self.position]) for outcome in (schedule, final))
+        return planned, done - planned
 
     def rebid(self, bid: FarmOffer, conditions: Conditions, scheduled: Outcome | None) -> FarmOffer:
         return replace(bid, quantity=self.capacity_mw * conditions.weather[self.index])

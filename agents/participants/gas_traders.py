@@ -78,18 +78,19 @@ class Converter(GasTrader[ConversionBid]):
 
     def truthful_bid(self, outlook: Outlook, gas_price: Floats | None = None) -> ConversionBid:
         gas_price = np.zeros(outlook.periods) if gas_price is None else gas_price
+        series = outlook.expected.series
         return ConversionBid(
             agent=self.name,
             node=self.node,
-            quantity=np.full((1, outlook.periods), self.row.capacity_mw),
+            quantity=(self.column(series, "capacity_mw") * self.column(series, "availability"))[None],
             gas_per_mwh=self.row.gas_per_mwh,
-            **priced(self.row.cost_per_mwh - self.row.gas_per_mwh * gas_price[None]),
+            **priced(self.column(series, "cost_per_mwh") - self.row.gas_per_mwh * gas_price[None]),
         )
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         planned, done = (-outcome.positions[self.position] for outcome in (schedule, final))
-        moving = cost_of_moving(np.array([self.row.cost_per_mwh]), (done - planned)[None])
-        return self.row.cost_per_mwh * day.total(planned), day.total(moving)
+        cost = self.column(schedule.book.series, "cost_per_mwh")
+        return day.total(cost * planned), day.total(cost_of_moving(cost, done - planned))
 
     def gas_observation(self, day: Day) -> FuelObservation:
         seen = trades(day, "gas", Position(self.kind, self.name, self.row.gas_node), -1.0)

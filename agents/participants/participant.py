@@ -16,6 +16,7 @@ from markets.bids import Bid, ConversionBid, FarmOffer, Offer, PricedBid, Storag
 from markets.model.submodel import Position
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
+from scenarios.case.timetable import Window
 from scenarios.errors import InputError, blaming
 from scenarios.world import Conditions, Outlook
 
@@ -69,7 +70,9 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
             offer: B = self.strategy.offer(truthful, self.view(outlook))
         if isinstance(offer, Bid) and not offer.kind and isinstance(truthful, type(offer)):
             # It was made by a public constructor, which knows less than the truthful bid's class.
-            offer = replace(truthful, **vars(offer) | {"kind": self.kind})
+            offer = replace(
+                truthful, **{key: v for key, v in vars(offer).items() if v is not None} | {"kind": self.kind}
+            )
         if offer is not truthful and (fault := offer_fault(offer, truthful)):
             raise InputError(f"{self._blame(outlook.day)} made an offer that {fault}.")
         seal(offer)
@@ -103,6 +106,10 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
 
     def restore(self, state: dict[str, Any]) -> None:
         self._open_day(state["memory"])
+
+    def column(self, series: Window, name: str, empty: Floats | float = np.inf) -> Floats:
+        """A column of its row in each period, which follows the case's series if there is one."""
+        return series.of(self.table, self.row, name, empty)
 
     def view(self, outlook: Outlook) -> View:
         return View(

@@ -10,8 +10,8 @@ from mesa import Model
 from agents.day import Day
 from agents.participants.gas_traders import GasTrader
 from agents.participants.participant import trades
-from agents.participants.sellers import Seller, cost_of_moving
-from agents.settings import Rules
+from agents.participants.sellers import Columns, Seller, cost_of_moving
+from agents.settings import PowerSettings, Rules
 from agents.strategies.strategy import FuelObservation
 from markets.bids import CommitmentTerms, FuelUse, Nomination, PlantOffer, PricedBid, RampLimits, priced
 from markets.model.submodel import Position
@@ -19,6 +19,7 @@ from markets.outcomes import Outcome
 from markets.settlement import NEGLIGIBLE_MW
 from scenarios.case.case import Case, Floats
 from scenarios.case.power import Plant
+from scenarios.case.timetable import Window
 from scenarios.world import Conditions, Outlook
 
 
@@ -36,16 +37,26 @@ class PlantState:
 class UnitCommitment:
     """One plant's state from day to day, and its ramps and least times as terms for the market, in periods."""
 
-    def __init__(self, plant: Plant, period_hours: float, commitment: bool) -> None:
-        self._plant, self._hours = plant, period_hours
-        self.committed = commitment and plant.has_commitment_terms
-        self._up_periods, self._down_periods = (
-            max(math.ceil(hours / period_hours - 1e-9), 1)
-            for hours in (plant.min_up_hours, plant.min_down_hours)
-        )
-        self.state = PlantState(plant.opening_output_mw, bool(plant.opening_output_mw))
+    def __init__(self, plant: Plant, period_hours: float, rules: PowerSettings) -> None:
+        self._plant, self._hours, self._always_on = plant, period_hours, rules.always_on
+        self.committed = (rules.commitment or rules.always_on) and plant.has_commitment_terms
 
-    def ramp_limits(self) -> RampLimits | None:
+        def periods(hours: float) -> int:
+            return 0 if rules.always_on else max(math.ceil(hours / period_hours - 1e-9), 0)
+
+        self._up_periods, self._down_periods = (
+            max(periods(h), 1) for h in (plant.min_up_hours, plant.min_down_hours)
+        )
+        if plant.hours_off_before and not rules.always_on:
+            self.state = PlantState(0.0, False, periods(plant.min_down_hours - plant.hours_off_before))
+        elif plant.hours_on_before:
+            self.state = PlantState(
+                plant.opening_output_mw, True, periods(plant.min_up_hours - plant.hours_on_before)
+            )
+        else:
+            self.state = PlantState(plant.opening_output_mw, rules.always_on or bool(plant.opening_output_mw))
+
+    def ramp_limits(self, series: Window) -> RampLimits | None:
         """None if no limit could ever bind."""
         plant, least_mw = self._plant, self._plant.min_output_mw
         up, down = (
@@ -59,7 +70,7 @@ class UnitCommitment:
             stop = max(down, least_mw) if plant.stop_ramp_mw is None else plant.stop_ramp_mw
             if self.state.on and opening_mw is not None:
                 # A fuel cap may have left it lower, from where it might not reach its least output in time.
-                opening_mw = max(opening_mw, least_mw)
+                opening_mw = max(opening_mw, series.of("plants", plant, "min_output_mw")[0])
         if min(up, down, start, stop) >= plant.capacity_mw:
             return None
         return RampLimits(
@@ -71,14 +82,20 @@ class UnitCommitment:
             opening_output_mw=opening_mw,
         )
 
-    def commitment_terms(self, periods: int, gas_price: Floats | float) -> CommitmentTerms | None:
+    def commitment_terms(
+        self, series: Window, widths: Floats, gas_price: Floats | float
+    ) -> CommitmentTerms | None:
         if not self.committed:
             return None
         plant = self._plant
         return CommitmentTerms(
             min_output_mw=plant.min_output_mw,
-            start_cost=np.full(periods, plant.start_cost) + plant.start_fuel * gas_price,
-            no_load_cost_per_hour=plant.no_load_cost_per_hour,
+            min_output_by_period_mw=series.of("plants", plant, "min_output_mw"),
+            step_widths_mw=tuple(widths.tolist()),
+            start_cost=series.of("plants", plant, "start_cost") + plant.start_fuel * gas_price,
+            stop_cost=series.of("plants", plant, "stop_cost"),
+            no_load_cost_per_hour=series.of("plants", plant, "no_load_cost_per_hour"),
+            always_on=self._always_on,
             min_up_periods=self._up_periods,
             min_down_periods=self._down_periods,
             fast_start=plant.fast_start,
@@ -86,11 +103,15 @@ class UnitCommitment:
             held_periods=self.state.held_periods,
         )
 
-    def cost(self, status: Floats) -> float:
-        """The true cost of being on and of starting, without the gas."""
-        starts = np.diff(status, prepend=self.state.on) > 0.5
-        no_load = self._plant.no_load_cost_per_hour * self._hours
-        return float(self._plant.start_cost * starts.sum() + no_load * status.sum())
+    def cost(self, series: Window, status: Floats) -> float:
+        """The true cost of being on, of starting and of stopping, without the gas."""
+        change = np.diff(status, prepend=self.state.on)
+        used: dict[str, Any] = {
+            "no_load_cost_per_hour": self._hours * status,
+            "start_cost": change > 0.5,
+            "stop_cost": change < -0.5,
+        }
+        return sum(float(series.of("plants", self._plant, name)[: len(status)] @ used[name]) for name in used)
 
     def close_day(self, output_mw: float, status: Floats | None) -> None:
         if status is None:
@@ -155,6 +176,7 @@ class ThermalPlant(Seller[PlantOffer]):
 
     kind, table, other_tables, good = "thermal", "plants", ("plant_steps",), "power"
     label, colour = "Thermal plants", "#6f757c"
+    columns = Columns("capacity_mw", "cost_per_mwh", "must_run_mw")
 
     @classmethod
     def plays(cls, row: Plant) -> bool:
@@ -165,11 +187,22 @@ class ThermalPlant(Seller[PlantOffer]):
         self.plant = plant
         self._co2_price = rules.power.co2_price
         self.reserves = plant.reserve_up_mw, plant.reserve_down_mw
-        self.running = UnitCommitment(plant, case.settings.period_hours, rules.power.commitment)
+        self.running = UnitCommitment(plant, case.settings.period_hours, rules.power)
+
+    def available(self, series: Window) -> Floats:
+        """A committed plant cannot be on with less than its least output."""
+        most = super().available(series)
+        if not self.running.committed:
+            return most
+        return np.where(
+            np.minimum(most, self.plant.capacity_mw) >= self.column(series, "min_output_mw") - NEGLIGIBLE_MW,
+            most,
+            0.0,
+        )
 
     def truthful_bid(self, outlook: Outlook) -> PlantOffer:
         terms = self._with_co2(self.offer_terms(outlook), self.plant.co2_per_mwh)
-        return PlantOffer(**terms, **self._plant_terms(outlook.periods, 0.0))
+        return PlantOffer(**terms, **self._plant_terms(outlook.expected.series, 0.0))
 
     def bid(self, outlook: Outlook, truthful: PlantOffer | None = None) -> PlantOffer:
         offer = super().bid(outlook, truthful)
@@ -196,16 +229,14 @@ class ThermalPlant(Seller[PlantOffer]):
         day_ahead, balancing = day_ahead + emitted, balancing + finally_emitted - emitted
         if self.running.committed:
             planned, done = (
-                self.running.cost(self._status(stage)[: day.periods]) for stage in (schedule, final)
+                self.running.cost(schedule.book.series, self._status(stage)[: day.periods])
+                for stage in (schedule, final)
             )
             day_ahead, balancing = day_ahead + planned, balancing + done - planned
         if "reserves.up" in schedule:
-            day_ahead += self.plant.reserve_up_cost_per_mw * day.total(
-                schedule.by_id("reserves.up")[self.name]
-            )
-            day_ahead += self.plant.reserve_down_cost_per_mw * day.total(
-                schedule.by_id("reserves.down")[self.name]
-            )
+            for way in ("up", "down"):
+                cost = self.column(schedule.book.series, f"reserve_{way}_cost_per_mw")
+                day_ahead += day.total(cost * schedule.by_id(f"reserves.{way}")[self.name])
         return day_ahead, balancing
 
     def emissions(self, day: Day, outcome: Outcome) -> float:
@@ -232,13 +263,13 @@ class ThermalPlant(Seller[PlantOffer]):
         cost = self._co2_price * co2_per_mwh
         return prices | {name: prices[name] + cost for name in ("price", "up_price", "down_price")}
 
-    def _plant_terms(self, periods: int, gas_price: Floats | float) -> dict[str, Any]:
+    def _plant_terms(self, series: Window, gas_price: Floats | float) -> dict[str, Any]:
         return {
-            "reserve_up_price": np.full(periods, self.plant.reserve_up_cost_per_mw),
-            "reserve_down_price": np.full(periods, self.plant.reserve_down_cost_per_mw),
-            "ceiling_mw": np.full(periods, np.inf),
-            "ramps": self.running.ramp_limits(),
-            "commitment": self.running.commitment_terms(periods, gas_price),
+            "reserve_up_price": self.column(series, "reserve_up_cost_per_mw"),
+            "reserve_down_price": self.column(series, "reserve_down_cost_per_mw"),
+            "ceiling_mw": np.full(series.periods, np.inf),
+            "ramps": self.running.ramp_limits(series),
+            "commitment": self.running.commitment_terms(series, self.widths, gas_price),
         }
 
     def _status(self, outcome: Outcome) -> Floats:
@@ -262,7 +293,7 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
             0.0 if plant.backup_co2_per_mwh is None else plant.backup_co2_per_mwh - plant.co2_per_mwh
         )
         """What a MWh on the backup fuel emits beyond one on gas."""
-        self._backup_cost = plant.backup_fuel_cost_per_mwh
+        self._has_backup = plant.backup_fuel_cost_per_mwh is not None
         self._co2_per_gas = plant.co2_per_mwh / plant.fuel_per_mwh
 
     def nominate(self, quantity: Floats, power: Outcome | None) -> Nomination:
@@ -270,9 +301,15 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         worth = np.zeros(len(quantity))
         if power is not None:
             step = np.searchsorted(np.cumsum(self.widths)[:-1], power.positions[self.position])
-            worth = power.price_at(self.node) - self.costs[step] - self._co2_price * self.plant.co2_per_mwh
-            if self._backup_cost is not None:
-                worth = np.minimum(worth, self._backup_cost + self._co2_price * self._backup_co2)
+            worth = (
+                power.price_at(self.node)
+                - self.costs_by_period(power.book.series)[step, np.arange(len(step))]
+                - self._co2_price * self.plant.co2_per_mwh
+            )
+            if self._has_backup:
+                worth = np.minimum(
+                    worth, self._backup_cost(power.book.series) + self._co2_price * self._backup_co2
+                )
         return Nomination(
             agent=self.name,
             node=self.fuel_position.node,
@@ -292,13 +329,13 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         )
         gas_price = np.zeros(outlook.periods) if gas_price is None else gas_price
         fuel_cost, backup = gas_price * self.fuel_per_mwh, None
-        if self._backup_cost is not None:
-            own = self._with_co2(priced(np.full((1, outlook.periods), self._backup_cost)), self._backup_co2)
+        if self._has_backup:
+            own = self._with_co2(priced(self._backup_cost(outlook.expected.series)[None]), self._backup_co2)
             backup = PricedBid(agent=self.name, node=self.node, **own | {"price": own["price"] - fuel_cost})
         terms = self._with_co2(self.offer_terms(outlook, fuel_cost), self.plant.co2_per_mwh)
         start_price = gas_price + self._co2_price * self._co2_per_gas
         return PlantOffer(
-            **terms, **self._plant_terms(outlook.periods, start_price), fuel=fuel, backup=backup
+            **terms, **self._plant_terms(outlook.expected.series, start_price), fuel=fuel, backup=backup
         )
 
     def rebid(self, bid: PlantOffer, conditions: Conditions, scheduled: Outcome | None) -> PlantOffer:
@@ -315,10 +352,11 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         day_ahead, balancing = super().cost(day, schedule, final)
-        if self._backup_cost is not None:
+        if self._has_backup:
             planned, done = (outcome.by_id("backup.output")[self.name] for outcome in (schedule, final))
-            day_ahead += self._backup_cost * day.total(planned)
-            balancing += day.total(cost_of_moving(np.array([self._backup_cost]), (done - planned)[None]))
+            cost = self._backup_cost(schedule.book.series)
+            day_ahead += day.total(cost * planned)
+            balancing += day.total(cost_of_moving(cost, done - planned))
         return day_ahead, balancing
 
     def emissions(self, day: Day, outcome: Outcome) -> float:
@@ -336,3 +374,6 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         row = [nomination.agent for nomination in day.schedule.gas_book.of(Nomination)].index(self.name)
         unserved = day.expected(lambda each: each.refused[row, : day.periods])
         return FuelObservation(unserved=unserved, **trades(day, "gas", self.fuel_position, -1.0))
+
+    def _backup_cost(self, series: Window) -> Floats:
+        return self.column(series, "backup_fuel_cost_per_mwh")

@@ -1,8 +1,8 @@
-"""Agents that sell in steps: the base of them all, gas producers, and price-responsive demand."""
+"""Agents that sell in steps: the base of them all, gas producers, imports and exports, and price-responsive demand."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from mesa import Model
@@ -11,9 +11,10 @@ from agents.day import Day
 from agents.participants.participant import Participant
 from agents.settings import Rules, periods_in
 from agents.strategies.registry import SELLERS
-from markets.bids import DemandOffer, Offer, priced
+from markets.bids import DemandOffer, ExportBid, Offer, priced
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
+from scenarios.case.timetable import Window
 from scenarios.errors import InputError
 from scenarios.world import Conditions, Outlook
 
@@ -25,9 +26,17 @@ def filled(widths: Floats, rates: Floats) -> Floats:
 
 
 def cost_of_moving(costs: Floats, change: Floats) -> Floats:
-    """The cost per hour of a change in each step."""
-    prices = priced(costs[:, None])
+    """The cost per hour of a change in each step. Both are steps × periods, or both by period."""
+    prices = priced(costs)
     return np.asarray(change * np.where(change > 0, prices["up_price"], prices["down_price"]))
+
+
+class Columns(NamedTuple):
+    """What a seller's table calls the columns that shape its offer."""
+
+    capacity: str
+    cost: str
+    must_run: str | None = None
 
 
 O = TypeVar("O", bound=Offer)  # noqa: E741
@@ -42,6 +51,10 @@ class Seller(Participant[O]):
     strategies = SELLERS
     reserves: tuple[float | None, float | None] = None, None
     """How far it can move up and down in balancing. None: its capacity."""
+    columns: ClassVar[Columns | None] = None
+    """With these, its offer follows the case's series, and its row's `availability` and `cost_scale`."""
+    sign: ClassVar[int] = 1
+    """−1 for one that takes from its node, and so is paid a negative price."""
 
     def __init__(self, model: Model, case: Case, rules: Rules, row: Any) -> None:
         super().__init__(model, case, rules, row)
@@ -63,18 +76,36 @@ class Seller(Participant[O]):
         """The width of each step, and its true cost for each unit."""
         return case.cost_curve(self.row)
 
+    def costs_by_period(self, series: Window) -> Floats:
+        """Steps × periods: its true cost for each unit."""
+        costs: Floats = self.costs[:, None] + np.zeros(series.periods)
+        if self.columns is None:
+            return costs
+        if series.varies(self.table, self.row, self.columns.cost):
+            costs = self.column(series, self.columns.cost)[None]
+        return self.sign * costs * self.column(series, "cost_scale", 1.0)
+
+    def available(self, series: Window) -> Floats:
+        """The most that it can sell in each period. Infinite where that is its whole curve."""
+        if self.columns is None:
+            return np.full(series.periods, np.inf)
+        most = self.column(series, self.columns.capacity) * self.column(series, "availability")
+        return np.where(most < getattr(self.row, self.columns.capacity), most, np.inf)
+
     def offer_terms(self, outlook: Outlook, surcharge: Floats | float = 0.0) -> dict[str, Any]:
         """The arguments of its truthful `Offer`."""
         up, down = (
             np.full(outlook.periods, self.widths.sum() if most is None else most) for most in self.reserves
         )
+        series, must_run = outlook.expected.series, self.columns and self.columns.must_run
         return {
             "agent": self.name,
             "node": self.node,
-            "quantity": np.outer(self.widths, np.ones(outlook.periods)),
+            "quantity": filled(self.widths, self.available(series)),
+            "must_run": self.column(series, must_run) if must_run and getattr(self.row, must_run) else None,
             "reserve_up": up,
             "reserve_down": down,
-            **priced(self.costs[:, None] + np.zeros(outlook.periods) + surcharge),
+            **priced(self.costs_by_period(series) + surcharge),
         }
 
     def bid(self, outlook: Outlook, truthful: O | None = None) -> O:
@@ -98,22 +129,24 @@ class Seller(Participant[O]):
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         planned, done = (
-            filled(self.widths, outcome.positions[self.position]) for outcome in (schedule, final)
+            filled(self.widths, self.sign * outcome.positions[self.position]) for outcome in (schedule, final)
         )
+        costs = self.costs_by_period(schedule.book.series)
         day_ahead, balancing = (
-            day.total(self.costs @ planned),
-            day.total(cost_of_moving(self.costs, done - planned)),
+            day.total(costs * planned),
+            day.total(cost_of_moving(costs, done - planned)),
         )
         if early := len(self._standing):
             change = planned[:, :early] - filled(self.widths, self._standing)
-            day_ahead += day.total(cost_of_moving(self.costs, change) - self.costs[:, None] * change)
+            day_ahead += day.total(cost_of_moving(costs[:, :early], change) - costs[:, :early] * change)
         return day_ahead, balancing
 
     def close_day(self, day: Day, profit: float) -> None:
         super().close_day(day, profit)
-        self._standing = day.schedule.of(self.good).positions[self.position][day.periods :][
-            : self._early_periods
-        ]
+        self._standing = (
+            self.sign
+            * day.schedule.of(self.good).positions[self.position][day.periods :][: self._early_periods]
+        )
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"standing": self._standing.tolist()}
@@ -128,6 +161,7 @@ class Producer(Seller[Offer]):
 
     kind, table, other_tables, good = "producer", "gas_producers", ("producer_steps",), "gas"
     label, colour = "Gas producers", "#c7b299"
+    columns = Columns("capacity", "cost", "must_run")
 
     def __init__(self, model: Model, case: Case, rules: Rules, row: Any) -> None:
         super().__init__(model, case, rules, row)
@@ -135,6 +169,35 @@ class Producer(Seller[Offer]):
 
     def truthful_bid(self, outlook: Outlook) -> Offer:
         return Offer(**self.offer_terms(outlook))
+
+
+class Import(Seller[Offer]):
+    """Power bought from outside the case. Its true cost is the price there."""
+
+    kind, table, good, label, colour = "import", "power_imports", "power", "Imports", "#CC6677"
+    columns = Columns("capacity_mw", "price_per_mwh")
+    bid_class: ClassVar[type[Offer]] = Offer
+
+    def cost_curve(self, case: Case) -> tuple[Sequence[float], Sequence[float]]:
+        assert self.columns is not None
+        return [getattr(self.row, self.columns.capacity)], [getattr(self.row, self.columns.cost)]
+
+    def truthful_bid(self, outlook: Outlook) -> Offer:
+        return self.bid_class(**self.offer_terms(outlook))
+
+
+class Export(Import):
+    """Power sold outside the case. Its true cost is negative: the price that it earns there."""
+
+    kind, table, label, colour = "export", "power_exports", "Exports", "#AA4499"
+    sign, bid_class = -1, ExportBid
+
+
+class GasExport(Export):
+    """Gas sold outside the case."""
+
+    kind, table, good, label = "gas_export", "gas_exports", "gas", "Gas exports"
+    columns = Columns("capacity", "price")
 
 
 class Responder(Participant[DemandOffer]):
@@ -147,8 +210,8 @@ class Responder(Participant[DemandOffer]):
         super().__init__(model, case, rules, row)
         power = self.good == "power"
         self._index = [node.id for node in (case.buses if power else case.gas_nodes)].index(self.node)
-        self._value: float = row.value_per_mwh if power else row.value
-        self._share: float = row.share * (1.0 if power else rules.gas.demand_scale)
+        self._value_column = "value_per_mwh" if power else "value"
+        self._demand_scale = 1.0 if power else rules.gas.demand_scale
 
     def truthful_bid(self, outlook: Outlook) -> DemandOffer:
         flexible = self._flexible(outlook.expected)
@@ -159,7 +222,7 @@ class Responder(Participant[DemandOffer]):
             quantity=flexible[None],
             reserve_up=flexible,
             reserve_down=flexible,
-            **priced(np.full((1, outlook.periods), self._value)),
+            **priced(self.column(outlook.expected.series, self._value_column)[None]),
         )
 
     def rebid(self, bid: DemandOffer, conditions: Conditions, scheduled: Outcome | None) -> DemandOffer:
@@ -170,12 +233,13 @@ class Responder(Participant[DemandOffer]):
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         planned, done = (outcome.positions[self.position] for outcome in (schedule, final))
-        moving = cost_of_moving(np.array([self._value]), (done - planned)[None])
-        return self._value * day.total(planned), day.total(moving)
+        value = self.column(schedule.book.series, self._value_column)
+        return day.total(value * planned), day.total(cost_of_moving(value, done - planned))
 
     def _flexible(self, conditions: Conditions) -> Floats:
         demand = conditions.power_demand if self.good == "power" else conditions.gas_demand
-        flexible: Floats = self._share * np.maximum(demand[self._index], 0.0)
+        share = self.column(conditions.series, "share") * self._demand_scale
+        flexible: Floats = share * np.maximum(demand[self._index], 0.0)
         return flexible
 
 

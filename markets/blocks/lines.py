@@ -1,17 +1,32 @@
-"""DC power flow."""
+"""The power network: lines under DC power flow, and links."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import networkx as nx
+import numpy as np
 from pyomo.core.base.block import BlockData
-from pyomo.environ import Set, Var
+from pyomo.environ import Binary, NonNegativeReals, Set, Var
 
+from markets.blocks.offers import stacked
 from markets.books import PowerBook
-from markets.model.submodel import Block, Relation, ResultTable, Submodel, Term
-from scenarios.case.power import Line
+from markets.model.submodel import Block, Inputs, Relation, ResultTable, Submodel, Term
+from scenarios.case.case import Floats
+from scenarios.case.power import Line, Link
 from scenarios.world import Outages
+
+
+def add_changing_capacity(block: BlockData, model: Submodel, names: Sequence[str]) -> None:
+    """−capacity ≤ flow ≤ capacity, for the branches whose capacity is a series. Their bounds hold only its peak."""
+    block.capacity = model.parameter(names, model.periods, doc="capacity of")
+
+    @block.Constraint(names, model.periods, (1, -1), doc="capacity of")
+    def within_capacity(b: BlockData, name: str, t: int, sign: int) -> Relation:
+        return sign * b.flow[name, t] <= b.capacity[name, t]
+
+    model.lazy(block.within_capacity)
 
 
 @dataclass(frozen=True)
@@ -23,10 +38,13 @@ class Lines(Block):
     lines: tuple[Line, ...]
     out: Outages
     base_mva: float
+    changing: tuple[Line, ...]
 
     @classmethod
     def of(cls, book: PowerBook) -> Self:
-        return cls(book.tables["lines"], book.out("line"), book.base_mva)
+        lines = book.tables["lines"]
+        changing = tuple(line for line in lines if book.series.varies("lines", line, "capacity_mw"))
+        return cls(lines, book.out("line"), book.base_mva, changing)
 
     def build(self, block: BlockData, model: Submodel) -> None:
         """flow = (angle difference − phase shift) / reactance, within ± capacity."""
@@ -41,6 +59,7 @@ class Lines(Block):
             return (None, None) if limit is None else (-limit, limit)
 
         block.flow = Var(list(lines), model.periods, bounds=capacity, doc="flow on line")
+        add_changing_capacity(block, model, [line.id for line in self.changing])
 
         def angle(bus: str, t: int) -> Term:
             return block.angle[bus, t] if (bus, t) in block.turning else 0.0
@@ -62,6 +81,9 @@ class Lines(Block):
         model.defining_rows += block.flow_law.values()
         model.defining_balances += turning
 
+    def load(self, inputs: Inputs, book: PowerBook) -> None:
+        inputs.fix("capacity", [book.series.of("lines", line, "capacity_mw") for line in self.changing])
+
     def _buses_but_references(self, buses: tuple[str, ...], period: int) -> list[str]:
         """Each island has one reference bus, whose angle is zero."""
         graph: nx.Graph[str] = nx.Graph()
@@ -70,3 +92,79 @@ class Lines(Block):
         graph.add_edges_from((line.from_bus, line.to_bus) for line in in_service)
         references = {min(island) for island in nx.connected_components(graph)}
         return [bus for bus in buses if bus not in references]
+
+
+@dataclass(frozen=True)
+class Links(Block):
+    """HVDC links and interconnectors. The operator runs them, and bears their cost."""
+
+    name, goods, tables = "links", ("power",), ("links",)
+    links: tuple[Link, ...]
+    one_way_at_a_time: bool
+
+    @classmethod
+    def of(cls, book: PowerBook) -> Self | None:
+        return cls(book.tables["links"], book.one_way_storage) if book.tables["links"] else None
+
+    @property
+    def ways(self) -> dict[str, list[Link]]:
+        return {
+            "forward": list(self.links),
+            "backward": [link for link in self.links if link.capacity_back_mw],
+        }
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """Each way has a flow of its own, of which the share `efficiency` arrives."""
+        for way, links in self.ways.items():
+            flow = Var(
+                [link.id for link in links], model.periods, within=NonNegativeReals, doc="flow on link"
+            )
+            block.add_component(way, flow)
+            model.perturb(flow, 1)
+            for link in links:
+                model.carry(link, flow, link.efficiency, backwards=way == "backward")
+            if model.balancing:
+                block.add_component(f"scheduled_{way}", model.scheduled(flow))
+        two_way = {link.id: link for link in self.ways["backward"] if self.one_way_at_a_time}
+        block.is_forward = Var(list(two_way), model.periods, within=Binary, doc="direction of link")
+
+        @block.Constraint(list(two_way), model.periods, list(self.ways), doc="direction of link")
+        def direction(b: BlockData, name: str, t: int, way: str) -> Relation:
+            if way == "forward":
+                return b.forward[name, t] <= two_way[name].capacity_mw * b.is_forward[name, t]
+            return b.backward[name, t] <= two_way[name].capacity_back_mw * (1 - b.is_forward[name, t])
+
+        model.round_up_where_positive(
+            block.is_forward, lambda n, t: block.forward[n, t] - block.backward[n, t]
+        )
+
+    def load(self, inputs: Inputs, book: PowerBook) -> None:
+        def column(way: str, name: str) -> Floats:
+            return stacked([book.series.of("links", link, name) for link in self.ways[way]])
+
+        forward_mw = column("forward", "capacity_mw") * column("forward", "availability")
+        least_mw = np.minimum(column("forward", "must_run_mw"), forward_mw)
+        back_mw = column("backward", "capacity_back_mw") * column("backward", "availability")
+        inputs.limit("forward", lower=least_mw, upper=forward_mw)
+        inputs.limit("backward", upper=back_mw * (column("backward", "must_run_mw") == 0))
+        for way, costs in self._costs_per_mwh(book).items():
+            inputs.cost(way, book.period_hours * costs)
+            if inputs.balancing:
+                inputs.cost(f"scheduled_{way}", -book.period_hours * costs)
+
+    def running_cost(self, outcome: Any) -> Floats:
+        costs = self._costs_per_mwh(outcome.book)
+        return np.vstack([costs[way] * outcome[f"links.{way}"] for way in costs if self.ways[way]])
+
+    def goes_both_ways(self, forward: Floats, backward: Floats) -> bool:
+        """Whether a link does so at once, as it would to burn a surplus in its losses."""
+        rows = [self.links.index(link) for link in self.ways["backward"]]
+        return bool((np.minimum(forward[rows], backward) > 1e-6).any())
+
+    def _costs_per_mwh(self, book: PowerBook) -> dict[str, Floats]:
+        forward = {link.id: book.series.of("links", link, "cost_per_mwh") for link in self.links}
+        back = [
+            book.series.of("links", link, "cost_back_per_mwh", forward[link.id])
+            for link in self.ways["backward"]
+        ]
+        return {"forward": stacked(list(forward.values())), "backward": stacked(back)}

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pyomo.core.base.block import BlockData
 from pyomo.environ import NonNegativeReals, Set, Var
 
-from markets.bids import DemandOffer, FarmOffer, Offer, PlantOffer, PricedBid
+from markets.bids import DemandOffer, ExportBid, FarmOffer, Offer, PlantOffer, PricedBid
 from markets.books import Book, PowerBook
 from markets.model.submodel import Block, Inputs, Position, Relation, Submodel
 from scenarios.case.case import Floats
@@ -65,6 +65,8 @@ class Offers(Block):
 
     name = "producers"
     takes: ClassVar[type[Offer]] = Offer
+    sign: ClassVar[int] = 1
+    """−1 for those that take from their node."""
     sellers: tuple[Seller, ...]
 
     @classmethod
@@ -83,7 +85,7 @@ class Offers(Block):
 
         model.perturb(block.accepted, 1)
         for agent, kind, node, _ in self.sellers:
-            model.supply(kind, agent, node, (block.output[agent, t] for t in model.periods))
+            model.supply(kind, agent, node, (self.sign * block.output[agent, t] for t in model.periods))
         if not model.balancing:
             return
         add_regulation(block, model, block.accepted)
@@ -140,22 +142,37 @@ class Responses(Offers):
     name, takes = "responses", DemandOffer
 
 
+class Exports(Offers):
+    """Sales to markets outside the case."""
+
+    name, takes, sign = "exports", ExportBid, -1
+
+    @classmethod
+    def of(cls, book: Book) -> Self | None:  # type: ignore[override]
+        return super().of(book) if book.of(ExportBid) else None
+
+
 @dataclass(frozen=True)
 class Farms(Block):
     """Wind and solar farms."""
 
     name, goods, takes = "farms", ("power",), FarmOffer
     farms: tuple[Position, ...]
+    priced: bool
 
     @classmethod
     def of(cls, book: PowerBook) -> Self:
-        return cls(tuple(Position(offer.kind, offer.agent, offer.node) for offer in book.of(FarmOffer)))
+        offers = book.of(FarmOffer)
+        farms = tuple(Position(offer.kind, offer.agent, offer.node) for offer in offers)
+        return cls(farms, any(offer.cost is not None for offer in offers))
 
     def build(self, block: BlockData, model: Submodel) -> None:
         """0 ≤ output ≤ offered. Spilling is free."""
         names = [f"{farm.kind} farm {farm.agent}" for farm in self.farms]
         block.output = Var(names, model.periods, within=NonNegativeReals, doc="output of")
         model.break_ties(block.output, -1)
+        if self.priced and model.balancing:
+            block.scheduled = model.scheduled(block.output)
         for name, farm in zip(names, self.farms, strict=True):
             model.supply(*farm, (block.output[name, t] for t in model.periods))
 
@@ -163,3 +180,8 @@ class Farms(Block):
         offered = stacked([offer.quantity for offer in book.of(FarmOffer)])
         inputs.limit("output", upper=offered)
         inputs.share("output", offered)
+        if self.priced:
+            costs = book.period_hours * stacked([offer.steps()[0] for offer in book.of(FarmOffer)])
+            inputs.cost("output", costs)
+            if inputs.balancing:
+                inputs.cost("scheduled", -costs)

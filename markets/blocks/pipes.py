@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,10 @@ from markets.books import GasBook, GasNetwork
 from markets.model.submodel import Block, Inputs, Relation, ResultTable, Submodel, Term
 from markets.solver.program import Indices, Mask, Matrix, Rows
 from scenarios.case.case import Floats
-from scenarios.case.gas import GasNode
+from scenarios.case.gas import GasNode, Pipe
 
 WAYS = ("forward", "backward")
+GRAVITY_M_S2 = 9.81
 
 
 def driven_flow(flow_constant: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
@@ -26,11 +27,25 @@ def driven_flow(flow_constant: ArrayLike, start: ArrayLike, end: ArrayLike) -> F
 
 @dataclass(frozen=True)
 class Leg:
-    """A pipe, taken in one direction."""
+    """A pipe, taken in one direction.
+
+    Where it climbs by h, with s = 2 g h / c², the law is q = K √((pm² − eˢ pu²) s / (eˢ − 1)). That is the level
+    pipe's law with another constant, and with the pressure downstream counted `head` = √eˢ times.
+    """
 
     flow_constant: float
     upstream: GasNode
     downstream: GasNode
+    head: float = 1.0
+
+    @classmethod
+    def of(cls, pipe: Pipe, upstream: GasNode, downstream: GasNode, sound_speed_m_s: float) -> "Leg":
+        s = 2 * GRAVITY_M_S2 * (downstream.height_m - upstream.height_m) / sound_speed_m_s**2
+        flow_constant = pipe.flow_constant * (math.sqrt(s / math.expm1(s)) if s else 1.0)
+        return cls(flow_constant, upstream, downstream, math.exp(s / 2))
+
+    def flow(self, upstream: float, downstream: float) -> float:
+        return float(driven_flow(self.flow_constant, upstream, self.head * downstream))
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -38,28 +53,25 @@ class Leg:
 
     @property
     def largest_flow(self) -> float:
-        return float(
-            driven_flow(self.flow_constant, self.upstream.pressure_max, self.downstream.pressure_min)
-        )
+        return self.flow(self.upstream.pressure_max, self.downstream.pressure_min)
 
     def angles(self, planes: int) -> Floats:
         """θ = arccos(pu / pm), evenly over the range that the pressure limits leave, the largest included."""
         up, down = self.upstream, self.downstream
-        smallest = (
-            math.acos(down.pressure_max / up.pressure_min) if down.pressure_max < up.pressure_min else 0.0
-        )
-        return np.linspace(smallest, math.acos(down.pressure_min / up.pressure_max), planes + 1)[1:]
+        least, greatest = self.head * down.pressure_min, self.head * down.pressure_max
+        smallest = math.acos(greatest / up.pressure_min) if greatest < up.pressure_min else 0.0
+        return np.linspace(smallest, math.acos(least / up.pressure_max), planes + 1)[1:]
 
     def plane(self, angle: float, upstream: Term, downstream: Term) -> Term:
         """K (pm − pu cos θ) / sin θ, which touches the law where pu = pm cos θ."""
-        return self.flow_constant / math.sin(angle) * (upstream - math.cos(angle) * downstream)
+        return self.flow_constant / math.sin(angle) * (upstream - math.cos(angle) * self.head * downstream)
 
     def lift(self, angle: float) -> float:
         """The most by which a flow the other way lies above a plane. It is convex there, so a corner has it."""
         return max(
             0.0,
             *(
-                float(driven_flow(self.flow_constant, up, down)) - self.plane(angle, up, down)
+                self.flow(up, down) - self.plane(angle, up, down)
                 for up in (self.upstream.pressure_min, self.upstream.pressure_max)
                 for down in (self.downstream.pressure_min, self.downstream.pressure_max)
             ),
@@ -73,8 +85,9 @@ def legs_of(network: GasNetwork) -> dict[tuple[str, str], Leg]:
     for pipe in network.pipes:
         start, end = nodes[pipe.from_node], nodes[pipe.to_node]
         for way, upstream, downstream in (("forward", start, end), ("backward", end, start)):
-            if upstream.pressure_max > downstream.pressure_min:
-                legs[pipe.id, way] = Leg(pipe.flow_constant, upstream, downstream)
+            leg = Leg.of(pipe, upstream, downstream, network.sound_speed_m_s)
+            if upstream.pressure_max > leg.head * downstream.pressure_min:
+                legs[pipe.id, way] = leg
     return legs
 
 
@@ -121,6 +134,7 @@ class FlowLaw:
     """The law itself, for the solver and for the audit: an equation for each pipe in service and each period."""
 
     flow_constants: Floats
+    heads: Floats
     spans: Floats
     """The largest flow that the pressure limits allow the pipe."""
     curved: Indices
@@ -138,8 +152,13 @@ class FlowLaw:
             for p in network.pipes
         ]
         ends = np.array([(row[p.from_node], row[p.to_node]) for p in network.pipes], dtype=int).reshape(-1, 2)
+        forward = [
+            Leg.of(pipe, network.nodes[start], network.nodes[end], network.sound_speed_m_s)
+            for pipe, (start, end) in zip(network.pipes, ends, strict=True)
+        ]
         return cls(
-            np.array([pipe.flow_constant for pipe in network.pipes])[pipes],
+            np.array([leg.flow_constant for leg in forward])[pipes],
+            np.array([leg.head for leg in forward])[pipes],
             np.array(largest)[pipes],
             flows[pipes, periods],
             pressures[ends[pipes, 0], periods],
@@ -152,7 +171,7 @@ class FlowLaw:
 
     def errors(self, values: Floats) -> Floats:
         """How far each flow is from what its pressures would drive, as a share of the largest flow."""
-        driven = driven_flow(self.flow_constants, values[self.starts], values[self.ends])
+        driven = driven_flow(self.flow_constants, values[self.starts], self.heads * values[self.ends])
         return np.abs(values[self.curved] - driven) / self.spans
 
     def tangents(self, values: Floats) -> Rows:
@@ -162,14 +181,16 @@ class FlowLaw:
         """
         constants, flows, count = self.flow_constants, values[self.curved], len(self.curved)
         # The law has no slope at rest, so a pipe that stood still under a fall in pressure would never start.
-        driven = driven_flow(constants, values[self.starts], values[self.ends])
+        driven = driven_flow(constants, values[self.starts], self.heads * values[self.ends])
         flows = np.where(4 * np.abs(flows) < np.abs(driven), (flows + driven) / 2, flows)
         # No physical flow passes K (pm + pu). The span keeps a row in scale where there is no pressure at all.
-        most = np.maximum(constants * (values[self.starts] + values[self.ends]), np.abs(flows))
+        most = np.maximum(constants * (values[self.starts] + self.heads * values[self.ends]), np.abs(flows))
         most = np.maximum(most, 1e-3 * self.spans)
         ratios = flows / most
         bend = ratios * np.abs(ratios)
-        slopes = np.column_stack([constants * (1 + bend), -constants * (1 - bend), -2 * np.abs(ratios)])
+        slopes = np.column_stack(
+            [constants * (1 + bend), -constants * self.heads * (1 - bend), -2 * np.abs(ratios)]
+        )
         slopes *= (most / self.spans)[:, None]
         columns = np.column_stack([self.starts, self.ends, self.curved])
         matrix = Matrix(
@@ -214,6 +235,41 @@ class Pressures(Block):
         )
         # The same way as linepack, which it would outweigh in a pipe that holds little.
         model.perturb(block.pressure, -1 if self.ties == "early" else 1)
+
+
+@dataclass(frozen=True)
+class MidPressures(Block):
+    """A slight pull on the first period's pressures towards the middle of their limits.
+
+    Flows fix only the differences between pressures. This chooses their level, for a steady state to open with.
+    """
+
+    name, goods = "mid_pressures", ("gas",)
+    nodes: tuple[GasNode, ...]
+
+    TANGENTS: ClassVar[int] = 20
+    """An even number, so that two meet at the middle."""
+    PULL: ClassVar[float] = 1e-6
+    """For a unit of flow that a pressure could drive, as a share of the cost of shedding: far below any offer."""
+
+    @classmethod
+    def of(cls, book: GasBook) -> Self:
+        return cls(book.network.nodes)
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """distance ≥ (p − middle)² / range, by its tangents."""
+        nodes = {node.id: node for node in self.nodes}
+        block.distance = Var(list(nodes), doc="distance from mid pressure at node")
+
+        @block.Constraint(list(nodes), range(self.TANGENTS), doc="distance from mid pressure at node")
+        def parabola(b: BlockData, name: str, k: int) -> Relation:
+            node, at = nodes[name], k / (self.TANGENTS - 1) - 0.5
+            offset = model.block.nodes.pressure[name, 1] - (node.pressure_min + node.pressure_max) / 2
+            return b.distance[name] >= 2 * at * offset - at**2 * (node.pressure_max - node.pressure_min)
+
+    def load(self, inputs: Inputs, book: GasBook) -> None:
+        usual = np.median([pipe.flow_constant for pipe in book.network.pipes])
+        inputs.cost("distance", self.PULL * book.shed_cost * book.period_hours * usual)
 
 
 def pipe_errors(gas: Any) -> Floats:

@@ -1,4 +1,4 @@
-"""What holds a power plant beyond its offer: reserve, unit commitment and ramp limits."""
+"""What holds a power plant beyond its offer: reserve, must-run output, unit commitment and ramp limits."""
 
 import math
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import numpy as np
 from pyomo.core.base.block import BlockData
 from pyomo.environ import Binary, Constraint, NonNegativeReals, Set, UnitInterval, Var
 
-from markets.bids import CommitmentTerms, PlantOffer
+from markets.bids import CommitmentTerms, Offer, PlantOffer
 from markets.blocks.offers import stacked
-from markets.books import PowerBook
-from markets.model.submodel import Block, Inputs, Relation, ResultTable, Source, Submodel, Term
+from markets.books import Book, PowerBook
+from markets.model.submodel import Block, Inputs, Position, Relation, ResultTable, Source, Submodel, Term
 
 DIRECTIONS = ("up", "down")
 
@@ -91,6 +91,54 @@ def lowest_output(model: Submodel, plant: str, t: int) -> Term:
     return model.block.plants.output[plant, t] - (0 if reserves is None else reserves.down[plant, t])
 
 
+@dataclass(frozen=True)
+class MustRun(Block):
+    """The output of plants and gas producers that is taken whatever the price."""
+
+    name = "must_run"
+    sellers: tuple[Position, ...]
+
+    @classmethod
+    def of(cls, book: Book) -> Self | None:
+        sellers = tuple(Position(offer.kind, offer.agent, offer.node) for offer, _ in _must_run(book))
+        return cls(sellers) if sellers else None
+
+    def build(self, block: BlockData, model: Submodel) -> None:
+        """output + shortfall ≥ required, even if a plant's down reserve is called."""
+        sellers = {seller.agent: seller for seller in self.sellers}
+        block.required = model.parameter(list(sellers), model.periods, doc="must-run output of")
+        block.shortfall = Var(
+            list(sellers), model.periods, within=NonNegativeReals, doc="missed must-run output of"
+        )
+
+        @block.Constraint(list(sellers), model.periods, doc="must-run output of")
+        def met(b: BlockData, agent: str, t: int) -> Relation:
+            output = (
+                lowest_output(model, agent, t)
+                if model.good == "power"
+                else model.positions[sellers[agent]][t - 1]
+            )
+            return output + b.shortfall[agent, t] >= b.required[agent, t]
+
+    def load(self, inputs: Inputs, book: Book) -> None:
+        inputs.fix("required", [required for _, required in _must_run(book)])
+        inputs.penalty("shortfall", book.miss_penalty * book.period_hours)
+
+
+def _must_run(book: Book) -> list[tuple[Offer, np.ndarray]]:
+    """Each offer that has such output, with as much of it as outages and fuel caps leave."""
+    return [
+        (
+            bid,
+            np.minimum(
+                np.minimum(bid.must_run, bid.quantity.sum(axis=0)), getattr(bid, "ceiling_mw", np.inf)
+            ),
+        )
+        for bid in book.bids
+        if isinstance(bid, Offer) and bid.must_run is not None
+    ]
+
+
 class Unit(NamedTuple):
     """The structure of one committed plant."""
 
@@ -121,7 +169,7 @@ class Commitment(Block):
         units = tuple(
             Unit(
                 offer.agent,
-                tuple(offer.quantity.max(axis=1).tolist()),
+                _widths(offer, terms),
                 terms.min_output_mw,
                 terms.min_up_periods,
                 terms.min_down_periods,
@@ -143,6 +191,7 @@ class Commitment(Block):
             if model.balancing:
                 block.scheduled_on = model.scheduled(block.on)
                 block.scheduled_start = model.scheduled(block.start)
+                block.scheduled_stop = model.scheduled(block.stop)
         else:
             for name in ("on", "start", "stop"):
                 source = Source(f"commitment.{name}", "anticipated")
@@ -217,10 +266,17 @@ class Commitment(Block):
         ceiling = np.array([offer.ceiling_mw for offer in offers])
         opening, able = np.c_[[float(unit.opening_on) for unit in units]], ceiling > 0
         held = np.arange(ceiling.shape[1]) < np.c_[[unit.held_periods for unit in units]]
-        held_on = held * opening * able.cumprod(axis=1)
-        inputs.fix("waived", able * np.maximum(np.c_[[unit.min_output_mw for unit in units]] - ceiling, 0.0))
+        held_on = np.where(
+            np.c_[[unit.always_on for unit in units]], able, held * opening * able.cumprod(axis=1)
+        )
+        least_mw = np.array([unit.min_output_by_period_mw for unit in units])
+        inputs.fix(
+            "waived",
+            able
+            * np.maximum(np.c_[[unit.min_output_mw for unit in units]] - np.minimum(ceiling, least_mw), 0.0),
+        )
         # Yesterday's start can bind a plant to an output that today has no demand or no gas for.
-        inputs.limit("shortfall", upper=held_on * np.c_[[unit.min_output_mw for unit in units]])
+        inputs.limit("shortfall", upper=held_on * least_mw)
         inputs.penalty("shortfall", book.miss_penalty * book.period_hours)
 
         status = able * np.array(
@@ -238,13 +294,20 @@ class Commitment(Block):
         inputs.fix("opening_on", opening[:, 0])
         inputs.fix("released", [_within(~row, u.min_up_periods) for row, u in zip(able, units, strict=True)])
         costs = {
-            "on": book.period_hours * np.c_[[unit.no_load_cost_per_hour for unit in units]],
+            "on": book.period_hours * np.array([unit.no_load_cost_per_hour for unit in units]),
             "start": np.array([unit.start_cost for unit in units]),
+            "stop": np.array([unit.stop_cost for unit in units]),
         }
         for name, cost in costs.items():
             inputs.cost(name, cost)
             if inputs.balancing:
                 inputs.cost(f"scheduled_{name}", -cost)
+
+
+def _widths(offer: PlantOffer, terms: CommitmentTerms) -> tuple[float, ...]:
+    """The plant's own steps where they bound the offer, so that a change in availability needs no new model."""
+    offered, own = offer.quantity.max(axis=1), terms.step_widths_mw
+    return own if len(own) == len(offered) and (offered <= own).all() else tuple(offered.tolist())
 
 
 def _committed(book: PowerBook) -> list[tuple[PlantOffer, CommitmentTerms]]:

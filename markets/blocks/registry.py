@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from markets.blocks.coupling import Backup, Burners, Converters, Fuel, Injections, OnGas
 from markets.blocks.demand import Demand, Dumping
-from markets.blocks.lines import Lines
-from markets.blocks.offers import Farms, Offers, Plants, Responses
+from markets.blocks.lines import Lines, Links
+from markets.blocks.offers import Exports, Farms, Offers, Plants, Responses
 from markets.blocks.pipes import Pipes, Pressures
-from markets.blocks.plants import Commitment, Ramps, Reserves
+from markets.blocks.plants import Commitment, MustRun, Ramps, Reserves
 from markets.blocks.stations import Stations
 from markets.blocks.storage import Storage
 from markets.books import Book
@@ -31,7 +31,7 @@ BLOCKS: tuple[type[Block], ...] = (
         Fuel,
         Injections,
     ),
-    *(Storage, Lines, Pressures, Pipes, Stations, Responses, Demand, Dumping),
+    *(Exports, MustRun, Storage, Lines, Links, Pressures, Pipes, Stations, Responses, Demand, Dumping),
 )
 """A block may use the variables of those before it. An extension's blocks come after these."""
 

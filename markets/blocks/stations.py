@@ -1,14 +1,16 @@
 """Compressors, regulators and valves: branches that hold no gas and tie their end pressures by a ratio."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from pyomo.core.base.block import BlockData
 from pyomo.environ import Binary, Constraint, Set, Var
 
+from markets.blocks.lines import add_changing_capacity
 from markets.blocks.pipes import legs_of
 from markets.books import GasBook
-from markets.model.submodel import Block, Relation, ResultTable, Submodel, Term
+from markets.model.submodel import Block, Inputs, Relation, ResultTable, Submodel, Term
 from scenarios.case.gas import GasNode
 from scenarios.case.row import Branch
 from scenarios.world import Outages
@@ -78,6 +80,8 @@ class Stations(Block):
     out: Outages
     throughput: float
     """More than can pass any station. It stands in for a missing flow limit where a binary needs one."""
+    changing: tuple[tuple[str, Branch], ...]
+    """Those whose flow limit is a series, each with its table."""
 
     @classmethod
     def of(cls, book: GasBook) -> Self:
@@ -87,9 +91,21 @@ class Stations(Block):
                 sum(bid.largest_supply for bid in book.bids) - book.demand.clip(max=0.0).sum(axis=0).min()
             )
             throughput += sum(2 * leg.largest_flow for leg in legs_of(book.network).values())
+            if book.series.values:
+                # Rounded up, so that a day on which the series differ a little needs no new model.
+                throughput = 2 ** math.ceil(math.log2(max(throughput, 1.0)))
+        changing = tuple(
+            (table, row)
+            for table in cls.tables
+            for row in book.tables[table]
+            if book.series.varies(table, row, "flow_max")
+        )
         out = {(f"{kind} {name}", t) for kind, outages in book.outages.items() for name, t in outages}
         own = frozenset((name, t) for name, t in out if name in stations)
-        return cls(book.network.nodes, tuple(stations.items()), own, float(throughput))
+        return cls(book.network.nodes, tuple(stations.items()), own, float(throughput), changing)
+
+    def load(self, inputs: Inputs, book: GasBook) -> None:
+        inputs.fix("capacity", [book.series.of(table, row, "flow_max") for table, row in self.changing])
 
     def build(self, block: BlockData, model: Submodel) -> None:
         stations, periods, pressure = dict(self.stations), model.periods, model.block.nodes.pressure
@@ -154,6 +170,8 @@ class Stations(Block):
         @block.Expression(list(stations), periods)
         def flow(b: BlockData, name: str, t: int) -> Term:
             return sum(b.mode_flow[name, k, t] for k in range(len(stations[name].modes)))
+
+        add_changing_capacity(block, model, [f"{row.kind} {row.id}" for _, row in self.changing])
 
         def burnt(name: str, k: int, t: int) -> Term:
             mode = stations[name].modes[k]

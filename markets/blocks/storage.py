@@ -1,4 +1,4 @@
-"""Gas storage and batteries."""
+"""Gas storage, batteries and reservoirs."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -8,10 +8,11 @@ from pyomo.core.base.block import BlockData
 from pyomo.environ import Binary, NonNegativeReals, Var
 
 from markets.bids import StorageOffer
-from markets.blocks.offers import add_regulation, load_prices
+from markets.blocks.lines import Links
+from markets.blocks.offers import add_regulation, load_prices, stacked
 from markets.books import Book
 from markets.model.compiled import CompiledModel
-from markets.model.submodel import Block, Inputs, Relation, ResultTable, Source, Submodel
+from markets.model.submodel import Block, Inputs, Relation, ResultTable, Source, Submodel, Term
 from scenarios.case.case import Floats
 
 
@@ -25,11 +26,14 @@ class Store(NamedTuple):
     valued: bool
     most: float | None
     """Where binaries keep it to one way: more than it could fill or empty at."""
+    retention: float = 1.0
+    has_inflow: bool = False
+    chooses_opening: bool = False
 
 
 @dataclass(frozen=True)
 class Storage(Block):
-    """Gas storage, or batteries."""
+    """Gas storage, or batteries and reservoirs."""
 
     name, takes = "storage", StorageOffer
     results = (ResultTable("storage", {"level": "level"}, ("storage", "market"), lambda *label: label),)
@@ -42,13 +46,17 @@ class Storage(Block):
             lossy = book.one_way_storage and o.injection_efficiency * o.withdrawal_efficiency < 1
             most = min(max(o.injection_max, o.withdrawal_max), _all_traded(book)) if lossy else None
             valued = o.closing_value is not None
-            return Store(o.kind, o.node, o.injection_efficiency, o.withdrawal_efficiency, valued, most)
+            own = (p.retention, p.inflow is not None, p.chooses_opening) if (p := o.physics) else ()
+            return Store(o.kind, o.node, o.injection_efficiency, o.withdrawal_efficiency, valued, most, *own)
 
         stores = tuple((offer.agent, store(offer)) for offer in book.of(StorageOffer))
         return cls(stores, "net" if book.regulates_net_storage else "withdrawal")
 
     def build(self, block: BlockData, model: Submodel) -> None:
-        """level(t) = level(t − 1) + injection − withdrawal, after losses. The last level is the closing one."""
+        """level(t) = retention × level(t − 1) + inflow − spill + injection − withdrawal, after losses.
+
+        The last level is the closing one.
+        """
         stores, periods = dict(self.stores), model.periods
         ids = list(stores)
         block.injection = Var(ids, periods, within=NonNegativeReals, doc="injection into")
@@ -68,23 +76,42 @@ class Storage(Block):
             else Var(valued, doc="gain in level of")
         )
 
+        cyclic = [store for store in ids if stores[store].chooses_opening]
+        block.cycle_level = (
+            model.parameter(cyclic, doc="opening level of", source=Source("storage.cycle_level", "day_ahead"))
+            if model.balancing
+            else Var(cyclic, doc="opening level of")
+        )
+        fed = [store for store in ids if stores[store].has_inflow]
+        block.inflow = model.parameter(fed, periods, doc="inflow to")
+        block.spill = Var(fed, periods, within=NonNegativeReals, doc="spill from")
+
+        def stated_or_chosen(level: Var, store: str) -> Term:
+            return (block.cycle_level if stores[store].chooses_opening else level)[store]
+
         @block.Constraint(ids, periods, doc="net withdrawal from")
         def net_withdrawal(b: BlockData, store: str, t: int) -> Relation:
             return b.net[store, t] == b.withdrawal[store, t] - b.injection[store, t]
 
         @block.Constraint(ids, periods, doc="balance of")
         def level_balance(b: BlockData, store: str, t: int) -> Relation:
-            before = b.opening_level[store] if t == 1 else b.level[store, t - 1]
+            before = stated_or_chosen(b.opening_level, store) if t == 1 else b.level[store, t - 1]
             stored = stores[store].injection_efficiency * b.injection[store, t]
             drawn = b.withdrawal[store, t] / stores[store].withdrawal_efficiency
-            return b.level[store, t] == before + model.hours * (stored - drawn)
+            if stores[store].has_inflow:
+                stored += b.inflow[store, t] - b.spill[store, t]
+            return b.level[store, t] == stores[store].retention * before + model.hours * (stored - drawn)
 
         @block.Constraint(ids, doc="closing level of")
         def closing(b: BlockData, store: str) -> Relation:
-            target = b.closing_level[store] + (b.carried[store] if stores[store].valued else 0)
+            target = stated_or_chosen(b.closing_level, store) + (
+                b.carried[store] if stores[store].valued else 0
+            )
             return b.level[store, periods.last()] + b.short[store] - b.over[store] == target
 
         model.break_ties(block.injection, 100)
+        # Slight, so that water is kept where it can be, and yet is spilled before wind is.
+        model.break_ties(block.spill, 0.01)
         for store in ids:
             model.supply(
                 stores[store].kind, store, stores[store].node, (block.net[store, t] for t in periods)
@@ -105,18 +132,35 @@ class Storage(Block):
 
     def load(self, inputs: Inputs, book: Book) -> None:
         offers = book.of(StorageOffer)
-        inputs.limit("injection", upper=np.c_[[offer.injection_max for offer in offers]])
-        inputs.limit("withdrawal", upper=np.c_[[offer.withdrawal_max for offer in offers]])
-        inputs.limit(
-            "level", lower=np.c_[[o.level_min for o in offers]], upper=np.c_[[o.level_max for o in offers]]
-        )
+
+        def limit(name: str) -> Floats:
+            return stacked([offer.limit(name, book.series.periods) for offer in offers])
+
+        for way in ("injection", "withdrawal"):
+            inputs.limit(way, upper=limit(f"{way}_max"))
+            inputs.share(way, limit(f"{way}_max"))
+        inputs.limit("level", lower=limit("level_min"), upper=limit("level_max"))
+        inflow = stacked([o.physics.inflow for o in offers if o.physics and o.physics.inflow is not None])
+        inputs.fix("inflow", inflow)
+        inputs.limit("spill", upper=inflow)
+        inputs.share("spill", inflow)
         inputs.fix("opening_level", [offer.opening_level for offer in offers])
         inputs.fix("closing_level", [offer.closing_level for offer in offers])
         inputs.penalty("short", book.short_penalty)
-        inputs.penalty("over", book.miss_penalty)
-        inputs.share("injection", np.c_[[offer.injection_max for offer in offers]])
-        inputs.share("withdrawal", np.c_[[offer.withdrawal_max for offer in offers]])
+        free = np.array(
+            [bool(offer.physics and offer.physics.may_close_higher) for offer in offers], dtype=bool
+        )
+        inputs.penalty("over", book.miss_penalty * ~free, worth=np.where(free, np.nan, 0.0))
         if not inputs.balancing:
+            cyclic = [offer for offer in offers if offer.physics and offer.physics.chooses_opening]
+            # A strategy that names a closing level has named the opening one too.
+            named = [offer.closing_level != offer.opening_level for offer in cyclic]
+            inputs.limit(
+                "cycle_level",
+                lower=[offer.closing_level for offer in cyclic],
+                upper=[o.closing_level if own else o.level_max for o, own in zip(cyclic, named, strict=True)],
+            )
+            inputs.prefer("cycle_level", 0.001)
             valued = [offer for offer in offers if offer.closing_value is not None]
             inputs.cost("carried", [-(offer.closing_value or 0.0) for offer in valued])
             inputs.limit(
@@ -128,7 +172,10 @@ class Storage(Block):
 
 
 def fills_and_empties(model: CompiledModel, values: Floats) -> bool:
-    """Whether a store with losses does both in one period."""
+    """Whether a store with losses does both in one period, or a link sends both ways."""
+    for links in (block for block in model.structure.blocks if isinstance(block, Links)):
+        if links.goes_both_ways(*(values[model.columns[f"links.{way}"]] for way in links.ways)):
+            return True
     block = next(block for block in model.structure.blocks if isinstance(block, Storage))
     lossy = [store.injection_efficiency * store.withdrawal_efficiency < 1 for _, store in block.stores]
     both = np.minimum(*(values[model.columns[f"storage.{way}"]] for way in ("injection", "withdrawal")))

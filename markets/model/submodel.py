@@ -147,6 +147,10 @@ class Block:
     def load(self, inputs: Inputs, book: Any) -> None:
         """Enter the day's bounds and costs."""
 
+    def running_cost(self, outcome: Any) -> Floats:
+        """What its equipment costs the operator for an hour of each period. Agents count their own costs."""
+        return np.zeros(0)
+
 
 def constraint(good: str) -> Callable[[Callable[[BlockData, "Submodel"], None]], type[Block]]:
     """Makes a block of a function that adds Pyomo constraints to the `power` or the `gas` market, at every stage."""

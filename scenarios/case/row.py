@@ -99,6 +99,10 @@ class Component(Row):
         return natural_key(self.id)
 
     @property
+    def title(self) -> str:
+        return self.name or self.id
+
+    @property
     def largest_supply(self) -> float:
         """The highest rate that it can feed in at its `bus` or `node`, for the checks of supply against demand."""
         return 0.0

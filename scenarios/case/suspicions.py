@@ -32,7 +32,11 @@ def case_warnings(case: Case) -> list[str]:
     """Each suspicion about a case that has no faults."""
     checks = (_unreached_power, _unreached_gas, _linepack, _demand_sizes, _units, _shedding_costs)
     ordered = case.in_order()
-    return [warning for check in checks for warning in check(ordered)]
+    return [*import_losses(case), *(warning for check in checks for warning in check(ordered))]
+
+
+def import_losses(case: Case) -> list[str]:
+    return [f"This case differs from its source. {loss}" for loss in case.settings.import_losses]
 
 
 def _unreached_power(case: Case) -> Iterator[str]:

@@ -41,12 +41,19 @@ def check(
     from agents.components import components_of
     from scenarios import load_case
     from scenarios.case.suspicions import case_warnings
+    from scenarios.world import case_for_run, stretched_values
     from simulation import load_study
+    from simulation.model import opening_warnings
 
-    components = components_of(load_study(None, {"extensions": extensions}).extensions)
+    study = load_study(None, {"extensions": extensions, "days": 1})
+    components = components_of(study.extensions)
     loaded = load_case(case, added_tables=components.added_tables)
     components.check_taken(loaded)
-    warnings = case_warnings(loaded)
+    warnings = [
+        *case_warnings(loaded),
+        *stretched_values(case_for_run(loaded, None, 1), 1),
+        *opening_warnings(loaded, study),
+    ]
     for warning in warnings:
         tell(f"Warning: {warning}")
     doubts = f", with {len(warnings)} warning{'s' * (len(warnings) != 1)}" if warnings else ""
@@ -54,6 +61,8 @@ def check(
     for table, rows in loaded.rows.items():
         if rows:
             print(f"{len(rows):>8,}  {table}")
+    for name, series in loaded.series.items():
+        print(f"{len(series.ids):>8,}  {name}")
 
 
 def import_files(

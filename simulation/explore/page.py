@@ -80,7 +80,7 @@ def _heading(model: ExploredModel, days: Days) -> str:
     if not days.count:
         return f"{model.design}: no day is cleared yet"
     costs = days.daily("total_cost")[0]
-    today, so_far = money(costs[-1]), money(costs.sum())
+    today, so_far = money(costs[-1], days.currency), money(costs.sum(), days.currency)
     return f"{model.design}, day {days.count} of {model.study.days}: it cost {today}, and {so_far} so far"
 
 
@@ -96,7 +96,8 @@ def _settings(model: ExploredModel) -> str:
 
 def _accounts(days: Days) -> None:
     so_far = days.totals("profits", "profit", ["kind", "account"])
-    header = ("Agent", "Kind", "Revenue today ($)", "Cost today ($)", "Profit today ($)", "Profit so far ($)")
+    titles = "Revenue today", "Cost today", "Profit today", "Profit so far"
+    header = ("Agent", "Kind", *(f"{title} ({days.currency})" for title in titles))
     *_, today = days.pieces("profits")
     rows = [_row("th", header)]
     for row in today.to_pylist():

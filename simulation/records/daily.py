@@ -12,6 +12,7 @@ from agents.accounts import Accounts
 from agents.day import Day
 from agents.participants.participant import Participant
 from agents.settings import Rules
+from markets.bids import StorageOffer
 from markets.blocks.pipes import pipe_errors
 from markets.outcomes import Outcome, Schedule
 from markets.solver.nonlinear import HELD
@@ -149,7 +150,10 @@ def _linepack_missed(stage: Schedule) -> float:
 
 
 def _storage_missed(outcome: Outcome) -> float:
-    return float(outcome["storage.short"].sum() + outcome["storage.over"].sum())
+    bound = [
+        not (offer.physics and offer.physics.may_close_higher) for offer in outcome.book.of(StorageOffer)
+    ]
+    return float(outcome["storage.short"].sum() + outcome["storage.over"] @ bound)
 
 
 WORST = ("gap", "weymouth_error", "pressure_give", "fuel_rounds")

@@ -277,6 +277,8 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseS
     }.items():
         if figures[name] > NEGLIGIBLE:
             lines[name] = f"{what} {figures[name]:,.6g}."
+    if missed := _must_run_missed(day):
+        lines["must run"] = f"there was no demand, fuel or ramp for all the must-run output of {missed}."
     return {topic: f"On day {day.number}, {line}" for topic, line in lines.items()}
 
 
@@ -288,6 +290,20 @@ def _worst_pipe(day: Day, units: CaseSettings) -> str:
     implied = driven_flow(pipe.flow_constant, *(pressures[end][t] for end in pipe.ends))
     carried = (gas["pipes.inflow"] + gas["pipes.outflow"])[k, t] / 2
     return f'pipe "{pipe.id}" carries {carried:z,.5g} {units.gas_unit}/h where its pressures imply {implied:z,.5g}'
+
+
+def _must_run_missed(day: Day) -> str:
+    missed: dict[str, float] = {}
+    for outcome in (
+        outcome for stage in stages_of(day) for outcome in stage if "must_run.shortfall" in outcome
+    ):
+        for agent, rates in outcome.by_id("must_run.shortfall").items():
+            missed[agent] = max(missed.get(agent, 0.0), day.total(rates))
+    worst = sorted(
+        (agent for agent in missed if missed[agent] > NEGLIGIBLE), key=lambda agent: -missed[agent]
+    )
+    named = ", ".join(f'"{agent}" ({missed[agent]:,.6g} short)' for agent in worst[:MOST_LIMITS_NAMED])
+    return named + f", and {len(worst) - MOST_LIMITS_NAMED} more" * (len(worst) > MOST_LIMITS_NAMED)
 
 
 def _violated_limits(day: Day) -> str:

@@ -4,7 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,9 @@ from numpy.typing import NDArray
 
 from scenarios import Case, InputError
 from scenarios.case.case import Floats
+from scenarios.case.timetable import period_length, run_start
 from simulation.report.charts.shapes import Legend
+from simulation.report.measures import currency_of, spelt_date
 from simulation.results import Results
 from simulation.study.settings import Study
 
@@ -34,6 +38,8 @@ class Clock:
     """Days × periods. −1 leaves a period out."""
     label: str = ""
     step: float = 1.0
+    origin: datetime | None = None
+    """Where x counts calendar days: the date at 0."""
 
     @property
     def size(self) -> int:
@@ -57,17 +63,42 @@ class Days:
     """Given a table's name, its rows, some at a time."""
     legend: Legend
 
+    @property
+    def currency(self) -> str:
+        return currency_of(self.case.settings)
+
+    @cached_property
+    def start(self) -> datetime | None:
+        """When the run begins, on its own clock. None for a case without dates."""
+        start = run_start(self.case, self.study.wind.first_day)
+        return start and start.replace(tzinfo=None)
+
+    @property
+    def day_length(self) -> timedelta:
+        return self.case.settings.periods_per_day * period_length(self.case.settings)
+
+    @property
+    def origin(self) -> datetime | None:
+        """The start, if days can be labelled with dates."""
+        return self.start if self.case.settings.has_calendar_days else None
+
+    def start_of(self, day: int) -> datetime | None:
+        return self.start and self.start + (day - 1) * self.day_length
+
     @cached_property
     def clock(self) -> Clock:
         """Every period of a short run, and whole days or weeks of a long one."""
         periods, hours = self.case.settings.periods_per_day, self.case.settings.period_hours
         each = np.arange(self.count * periods).reshape(self.count, periods)
         if self.count == 1:
-            return Clock(each, "Hour of the day", hours)
+            return Clock(
+                each, f"Hours from {spelt_date(self.start)}" if self.start else "Hour of the day", hours
+            )
+        label = "Date" if self.origin else "Days from the start"
         if each.size <= MOST_POINTS:
-            return Clock(each, "Days from the start", 1 / periods)
+            return Clock(each, label, 1 / periods, self.origin)
         days = 1 if self.count <= MOST_MEANS else 7 * math.ceil(self.count / (7 * MOST_MEANS))
-        return Clock(each // (periods * days), f"Days from the start ({days}-day means)", days)
+        return Clock(each // (periods * days), f"{label} ({days}-day means)", days, self.origin)
 
     def clock_of(self, days: Sequence[int]) -> Clock:
         """Every period of these days, and no others."""
@@ -75,6 +106,10 @@ class Days:
         slots = np.full((self.count, periods), -1)
         slots[np.array(days) - 1] = np.arange(len(days) * periods).reshape(-1, periods)
         return Clock(slots)
+
+    def has(self, table: str, column: str) -> bool:
+        """Whether a table has a column, as it has a label only if the case gives it."""
+        return any(column in piece.column_names for piece in islice(self.pieces(table), 1))
 
     def daily(self, column: str) -> Floats:
         """Designs × days, from the table `costs`."""
@@ -92,7 +127,7 @@ class Days:
             for row in (
                 piece.group_by(["design", *by], use_threads=False).aggregate([(column, "sum")]).to_pylist()
             ):
-                sums[tuple(row[name] for name in by)][self.designs.index(row["design"])] += row[
+                sums[tuple(row[name] or "" for name in by)][self.designs.index(row["design"])] += row[
                     f"{column}_sum"
                 ]
         return dict(sums)
@@ -165,7 +200,7 @@ def _index(column: pa.ChunkedArray, names: Sequence[str]) -> Any:
 
 def _labels(piece: pa.Table, by: Sequence[str]) -> tuple[list[Label], Any]:
     """The labels that occur, and which of them each row has."""
-    encoded = [piece[name].combine_chunks().dictionary_encode() for name in by]
+    encoded = [piece[name].fill_null("").combine_chunks().dictionary_encode() for name in by]
     names = [column.dictionary.to_pylist() for column in encoded]
     sizes = [len(known) for known in names]
     codes = np.ravel_multi_index([column.indices.to_numpy() for column in encoded], sizes)

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from textwrap import fill
 from typing import Any
 
@@ -15,7 +16,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator
 
 from agents.participants.plants import GasFiredPlant
 from simulation.report.charts.networks import Network
@@ -141,6 +142,9 @@ def _curves(axes: Axes, panel: Curves) -> dict[str, Any]:
     axes.set_xmargin(0 if panel.step else 0.04)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(Thousands())
+    if origin := panel.origin:
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 7, 10]))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda days, _: f"{origin + timedelta(days):%d %b\n%Y}"))
     axes.yaxis.set_major_formatter(Thousands())
     return keys
 

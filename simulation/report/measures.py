@@ -1,6 +1,7 @@
 """What the figures of a summary are called, and how they are written."""
 
 import math
+from datetime import datetime, time
 
 from scenarios.case.case import CaseSettings
 
@@ -48,18 +49,24 @@ UNITS_OF_KEYS = {
 }
 
 
+def currency_of(settings: CaseSettings | None) -> str:
+    return settings.currency if settings and settings.currency else "$"
+
+
 def measure_label(name: str, settings: CaseSettings | None) -> str:
     """Its name and unit. A sweep over several cases has no one case to take units from."""
     title, unit = MEASURES.get(name, (name, ""))
     gas, pressure = (
         (settings.gas_unit, settings.pressure_unit) if settings else ("gas units", "pressure units")
     )
-    unit = {"gas": gas, "pressure": pressure, "stored": f"{gas} or MWh"}.get(unit, unit)
+    own = {"gas": gas, "pressure": pressure, "stored": f"{gas} or MWh"}
+    unit = own.get(unit, unit.replace("$", currency_of(settings)))
     return f"{title} ({unit})" if unit else title
 
 
-def key_label(key: str) -> str:
-    return next((f"{key} ({unit})" for ending, unit in UNITS_OF_KEYS.items() if key.endswith(ending)), key)
+def key_label(key: str, currency: str) -> str:
+    units = (unit.replace("$", currency) for ending, unit in UNITS_OF_KEYS.items() if key.endswith(ending))
+    return next((f"{key} ({unit})" for unit in units), key)
 
 
 def number(value: float | None, decimals: int | None = None) -> str:
@@ -72,8 +79,15 @@ def number(value: float | None, decimals: int | None = None) -> str:
     return f"{value:z,.{decimals or 0}f}".replace("-", "−")
 
 
-def money(value: float) -> str:
-    return f"{'−' if round(value, 2) < 0 else ''}${number(abs(value), 0 if abs(value) >= 100 else 2)}"
+def money(value: float, currency: str) -> str:
+    """As in €1,200, or EUR 1,200."""
+    sign = currency + " " * currency[-1].isalpha()
+    return f"{'−' if round(value, 2) < 0 else ''}{sign}{number(abs(value), 0 if abs(value) >= 100 else 2)}"
+
+
+def spelt_date(moment: datetime) -> str:
+    """As in 1 Feb 2021, with the time unless it is midnight."""
+    return f"{moment.day} {moment:%b %Y}" + (f", {moment:%H:%M}" if moment.time() != time() else "")
 
 
 def counted(count: int, thing: str) -> str:

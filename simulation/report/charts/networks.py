@@ -10,6 +10,7 @@ import numpy as np
 
 from scenarios.case.case import Floats
 from scenarios.case.gas import GasBranch
+from scenarios.case.row import Component
 from scenarios.case.topology import gas_graph, power_graph
 from simulation.report.days import STAGES, Clock, Days, Label
 
@@ -26,10 +27,11 @@ class Node:
     x: float
     y: float
     gfpps: Sequence[str]
+    zone: str | None
     pressure_limits: tuple[float, float] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Branch:
     """A branch on the map, between two positions among its nodes."""
 
@@ -79,21 +81,34 @@ def networks(days: Days, chosen: Sequence[int]) -> list[Network]:
 def _power(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
     case, row = days.case, {bus.id: k for k, bus in enumerate(days.case.buses)}
     lines = days.means("lines", ["flow_mw"], ["line"], clock)
-    flows = {}
+    flows, varying = {}, case.series.get("lines-capacity_mw")
     for line in case.lines:
-        full = FULL * line.capacity_mw if line.capacity_mw else None
-        flows[Branch(line.id, line.kind, row[line.from_bus], row[line.to_bus], full)] = lines[line.id,][0]
+        fixed = varying is None or line.id not in varying.ids
+        full = FULL * line.capacity_mw if line.capacity_mw and fixed else None
+        flows[Branch(line.title, line.kind, row[line.from_bus], row[line.to_bus], full)] = lines[line.id,][0]
     flows |= _carried(days, clock, "power", row)
     nodes = [
-        Node(bus.id, x, y, [plant.id for plant in case.plants if plant.is_gfpp and plant.bus == bus.id])
-        for bus, (x, y) in zip(case.buses, places(len(row), flows), strict=True)
+        Node(
+            bus.title,
+            x,
+            y,
+            [plant.title for plant in case.plants if plant.is_gfpp and plant.bus == bus.id],
+            bus.zone,
+        )
+        for bus, (x, y) in zip(case.buses, stated_places(case.buses) or places(len(row), flows), strict=True)
     ]
     values = {
         "price": _stacked(days, clock, (prices["power", bus][0] for bus in row)),
         "flow": _stacked(days, clock, flows.values()),
     }
     return Network(
-        "Power", "Bus", {"price": "$/MWh", "flow": "MW"}, nodes, list(flows), values, _usual(values["price"])
+        "Power",
+        "Bus",
+        {"price": f"{days.currency}/MWh", "flow": "MW"},
+        nodes,
+        list(flows),
+        values,
+        _usual(values["price"]),
     )
 
 
@@ -106,20 +121,23 @@ def _gas(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
     }
     known |= {("pipe", name): (pipe[0] + pipe[1]) / 2 for (name,), pipe in pipes.items()}
     flows = {
-        Branch(branch.id, branch.kind, *map(row.__getitem__, branch.ends)): known[branch.kind, branch.id]
+        Branch(branch.title, branch.kind, *map(row.__getitem__, branch.ends)): known[branch.kind, branch.id]
         for branch in chain(*case.rows.values())
         if isinstance(branch, GasBranch) and (branch.kind, branch.id) in known
     }
     flows |= _carried(days, clock, "gas", row)
     nodes = [
         Node(
-            node.id,
+            node.title,
             x,
             y,
-            [plant.id for plant in case.plants if plant.gas_node == node.id],
+            [plant.title for plant in case.plants if plant.gas_node == node.id],
+            node.zone,
             (max(node.pressure_min - margin, 0), node.pressure_max + margin),
         )
-        for node, (x, y) in zip(case.gas_nodes, places(len(row), flows), strict=True)
+        for node, (x, y) in zip(
+            case.gas_nodes, stated_places(case.gas_nodes) or places(len(row), flows), strict=True
+        )
     ]
     pressures = days.means("pressures", ["pressure"], ["node"], clock)
     values = {
@@ -129,7 +147,7 @@ def _gas(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
         "linepack": _stacked(days, clock, (pipes[pipe.id,][2] for pipe in case.pipes)),
     }
     units = {
-        "price": f"$/{unit}",
+        "price": f"{days.currency}/{unit}",
         "flow": f"{unit}/h",
         "pressure": case.settings.pressure_unit,
         "linepack": unit,
@@ -140,8 +158,9 @@ def _gas(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
 def _carried(days: Days, clock: Clock, good: str, row: Mapping[str, int]) -> dict[Branch, Floats]:
     """The branches that have no table of their own, with what is sent into each."""
     flows = days.means("branches", ["sent"], ["market", "branch", "kind", "from", "to"], clock)
+    titles = {(b.kind, b.id): b.title for b in chain(*days.case.rows.values()) if isinstance(b, Component)}
     return {
-        Branch(name, kind, row[start], row[end]): flow[0]
+        Branch(titles.get((kind, name), name), kind, row[start], row[end]): flow[0]
         for (market, name, kind, start, end), flow in flows.items()
         if market == good
     }
@@ -156,6 +175,24 @@ def _usual(prices: Floats) -> tuple[float, float]:
     if high - low < 1e-3 * abs(high):
         low, high = float(prices.min()), float(prices.max())
     return low, max(high, low + 0.01 * abs(low), low + 1e-3)
+
+
+FRAME_HEIGHT = 0.8
+"""As a share of its width."""
+
+
+def stated_places(nodes: Sequence[Component]) -> list[list[float]]:
+    """Each node's place from 0 to 1, north up and to scale. Empty unless all have coordinates that tell them apart."""
+    xy = np.array([(node.lon, node.lat) for node in nodes], dtype=float).reshape(-1, 2)
+    if len(xy) and np.isfinite(xy).all():
+        xy[:, 0] *= np.cos(np.radians(xy[:, 1].mean()))
+    else:
+        xy = np.array([(node.x, node.y) for node in nodes], dtype=float).reshape(-1, 2)
+    if not len(xy) or not np.isfinite(xy).all() or not np.ptp(xy, axis=0).any():
+        return []
+    xy *= 1, -1 / FRAME_HEIGHT
+    spans = np.ptp(xy, axis=0)
+    return list((0.5 + (xy - xy.min(axis=0) - spans / 2) / spans.max()).tolist())
 
 
 PIVOTS = 40

@@ -1,14 +1,15 @@
 """The figures of a run: what each design cost and who gained, how the system ran, and how GFPPs fared."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
 from scenarios.case.case import Floats
-from simulation.report.charts.shapes import INK, Bars, Chart, Curves, Panel, Series
-from simulation.report.days import BALANCING, DAY_AHEAD, Clock, Days
+from simulation.report.charts.shapes import CARRIER_COLOURS, INK, Bars, Chart, Curves, Panel, Series
+from simulation.report.days import BALANCING, DAY_AHEAD, Clock, Days, Label
 
 HALF_A_CENT = 0.005
 STOCK = "Stock used"
@@ -38,17 +39,27 @@ def gains_by_group(days: Days) -> dict[str, Floats]:
 
 def costs(days: Days) -> Chart:
     first, compared = days.designs[0], len(days.designs) > 1
-    label = f"Cost relative to {first} ($)" if compared else "Cost ($)"
+    label = f"Cost{f' relative to {first}' * compared} ({days.currency})"
     panels: list[Panel] = [
         *_bars(days, "By stage", label, costs_by_stage(days), keep_zeros=True),
         *_bars(days, "By source", label, costs_by_source(days)),
+        *_bars(days, "By carrier", label, _by_label(days, "cost", "carrier")),
     ]
     if days.count > 1:
         so_far = np.pad(
             (days.daily("total_cost") + days.daily("inventory_cost")).cumsum(axis=1), ((0, 0), (1, 0))
         )
         series = days.legend.by_design(_against_first(days, so_far))
-        panels.append(Curves("As it built up", "Days done", label, np.arange(days.count + 1.0), series))
+        panels.append(
+            Curves(
+                "As it built up",
+                "Date" if days.origin else "Days done",
+                label,
+                np.arange(days.count + 1.0),
+                series,
+                origin=days.origin,
+            )
+        )
     caption = (
         "True costs, whatever was bid. A gas-fired plant's fuel counts once, under the gas that was supplied."
     )
@@ -59,12 +70,21 @@ def costs(days: Days) -> Chart:
 
 def gains(days: Days) -> Chart:
     first, compared = days.designs[0], len(days.designs) > 1
-    label = f"Gain over {first} ($)" if compared else "Received, less true costs ($)"
+    label = f"{f'Gain over {first}' if compared else 'Received, less true costs'} ({days.currency})"
     caption = (
         "Sellers gain by profit, operators by congestion rent, and consumers by paying less and being shed less. "
         f"The groups sum to {'the saving in' if compared else 'minus the'} total cost."
     )
-    return Chart("Who gained", caption, _bars(days, "", label, gains_by_group(days)))
+    owners = _bars(days, "By owner", label, _by_label(days, "profit", "owner"))
+    return Chart(
+        "Who gained", caption, _bars(days, "By group" * bool(owners), label, gains_by_group(days)) + owners
+    )
+
+
+def _by_label(days: Days, column: str, label: str) -> dict[str, Floats]:
+    """A column of `profits`, summed by one of the case's labels. Empty if the case does not give that label."""
+    sums = days.totals("profits", column, [label]) if days.has("profits", label) else {}
+    return {name or f"No {label}": values for (name,), values in sorted(sums.items())}
 
 
 def _against_first(days: Days, values: Floats) -> dict[str, Floats]:
@@ -94,37 +114,52 @@ DEMANDS = ("demand", "fuel")
 
 
 def dispatch(days: Days) -> Chart:
-    means, panels = days.means("dispatch", ["quantity"], ["market", "kind"]), []
+    by = ["market", "kind", *["carrier"] * days.has("dispatch", "carrier")]
+    means, panels = days.means("dispatch", ["quantity"], by), []
     for market, unit in (("power", "MW"), ("gas", f"{days.case.settings.gas_unit}/h")):
-        rates = {kind: values[0, :, BALANCING] for (good, kind), values in means.items() if good == market}
+        rates = {label[1:]: values[0, :, BALANCING] for label, values in means.items() if label[0] == market}
         if not rates:
             continue
         nothing = np.zeros((len(days.designs), days.clock.size))
-        demand = -sum((rates[kind] for kind in DEMANDS if kind in rates), nothing)
-        demand_name = "Demand, with plants' fuel" if "fuel" in rates else "Demand"
-        kinds = dict.fromkeys(
-            kind for kind in (*days.legend.kinds, *rates) if kind in rates and kind not in DEMANDS
-        )
-        stacked = {kind: rates[kind] for kind in kinds if np.abs(rates[kind]).max() > NEGLIGIBLE}
+        demand = -sum((row for label, row in rates.items() if label[0] in DEMANDS), nothing)
+        demand_name = "Demand, with plants' fuel" if any(label[0] == "fuel" for label in rates) else "Demand"
+        stacked = _stacked(days, rates)
         stack = np.array([nothing, *stacked.values()])
         span = (
             float(stack.clip(max=0).sum(axis=0).min()),
             float(max(stack.clip(0).sum(axis=0).max(), demand.max())),
         )
         for k, design in enumerate(days.designs):
-            series = [
-                Series(days.legend.kind_name(kind), days.legend.kind_colour(kind), row[k], "area")
-                for kind, row in stacked.items()
-            ]
+            series = [Series(name, colour, row[k], "area") for (name, colour), row in stacked.items()]
             series.append(Series(demand_name, INK, demand[k], width=1.2))
             title, label = f"{market.capitalize()}, {design}", f"Supply ({unit})"
-            panels.append(Curves(title, days.clock.label, label, days.clock.x, series, days.clock.step, span))
+            panels.append(replace(_curves(days, title, label, series), y_range=span))
     caption = f"{_final(days)} Below zero is what stores and converters took."
     if days.case.pipes:
         caption += (
             " Gas supply differs from demand by what the pipes store or release, and what compressors burn."
         )
     return Chart("Dispatch", caption, panels)
+
+
+def _stacked(days: Days, rates: Mapping[Label, Floats]) -> dict[tuple[str, str], Floats]:
+    """The supply of each kind, or of each carrier within it, by its name and colour and in the order of the stack."""
+    order = list(days.legend.kinds)
+    shown = [
+        label for label, row in rates.items() if label[0] not in DEMANDS and np.abs(row).max() > NEGLIGIBLE
+    ]
+    shown.sort(key=lambda label: (order.index(label[0]) if label[0] in order else len(order), label))
+    carriers, spare = Counter(label[0] for label in shown), cycle(CARRIER_COLOURS)
+    colours: dict[str, str] = {}
+    sums: dict[tuple[str, str], Floats] = {}
+    for kind, *carrier in shown:
+        name = "".join(carrier) or days.legend.kind_name(kind)
+        if name not in colours:
+            colours[name] = (
+                next(spare) if any(carrier) and carriers[kind] > 1 else days.legend.kind_colour(kind)
+            )
+        sums[name, colours[name]] = sums.get((name, colours[name]), 0.0) + rates[kind, *carrier]
+    return sums
 
 
 def prices(days: Days) -> Chart:
@@ -135,11 +170,33 @@ def prices(days: Days) -> Chart:
     ):
         for stage, name in ((DAY_AHEAD, "day ahead"), (BALANCING, "balancing")) if nodes else ():
             values = means[market,][0, :, stage] / len(nodes)
-            panels.append(_over_time(days, f"{market.capitalize()}, {name}", f"Price ($/{unit})", values))
+            panels.append(
+                _over_time(days, f"{market.capitalize()}, {name}", f"Price ({days.currency}/{unit})", values)
+            )
+    panels += _zonal_prices(days)
     caption = "The plain mean over all buses, or all gas nodes. The map has each one's own price."
     if days.study.evaluate == "scenarios":
         caption += " Balancing prices are expectations over the wind scenarios."
     return Chart("Prices", caption, panels)
+
+
+def _zonal_prices(days: Days) -> list[Curves]:
+    buses = Counter(bus.zone for bus in days.case.buses if bus.zone)
+    if not 1 < len(buses) <= len(CARRIER_COLOURS):
+        return []
+    sums, label = days.means("prices", ["price"], ["market", "zone"]), f"Price ({days.currency}/MWh)"
+    return [
+        _curves(
+            days,
+            f"Power by zone, day ahead, {design}",
+            label,
+            [
+                Series(zone, colour, sums["power", zone][0, k, DAY_AHEAD] / buses[zone])
+                for zone, colour in zip(sorted(buses), CARRIER_COLOURS, strict=False)
+            ],
+        )
+        for k, design in enumerate(days.designs)
+    ]
 
 
 def storage(days: Days) -> Chart:
@@ -150,7 +207,10 @@ def storage(days: Days) -> Chart:
             panels.append(_over_time(days, "Linepack, all pipes", f"Gas held ({unit})", held))
     names: Mapping[str, tuple[str, str]] = {
         "gas": ("Gas storage, all sites", f"Gas held ({unit})"),
-        "power": ("Batteries, all sites", "Energy held (MWh)"),
+        "power": (
+            f"Batteries{' and reservoirs' * bool(days.case.reservoirs)}, all sites",
+            "Energy held (MWh)",
+        ),
     }
     for (market,), levels in days.means("storage", ["level"], ["market"]).items():
         panels.append(_over_time(days, *names[market], levels[0, :, BALANCING]))
@@ -169,17 +229,25 @@ def accuracy(days: Days) -> Chart:
         "linepack_missed": ("Closing linepack missed", f"Gas ({days.case.settings.gas_unit})", 1),
     }
     panels, numbers = [], np.arange(1.0, days.count + 1)
+    origin = days.origin and days.origin - days.day_length
     for column, (title, label, scale) in columns.items():
         values = scale * days.daily(column)
         if scale > 1 or values.max() > NEGLIGIBLE:
             series = days.legend.by_design(dict(zip(days.designs, values, strict=True)))
-            panels.append(Curves(title, "Day", label, numbers, series, y_range=(0, 0)))
+            panels.append(
+                Curves(title, "Date" if origin else "Day", label, numbers, series, 0.0, (0, 0), origin)
+            )
     return Chart("Day by day", "Shedding and missed targets appear only if there were any.", panels)
 
 
 def _over_time(days: Days, title: str, label: str, values: Floats) -> Curves:
     series = days.legend.by_design(dict(zip(days.designs, values, strict=True)))
-    return Curves(title, days.clock.label, label, days.clock.x, series, days.clock.step)
+    return _curves(days, title, label, series)
+
+
+def _curves(days: Days, title: str, label: str, series: list[Series]) -> Curves:
+    clock = days.clock
+    return Curves(title, clock.label, label, clock.x, series, clock.step, origin=clock.origin)
 
 
 def _final(days: Days) -> str:
@@ -200,7 +268,7 @@ def beliefs(days: Days) -> Chart:
         for k in range(len(days.designs))
         if any(np.isfinite(v[0, k, DAY_AHEAD]).any() for v in means.values())
     ]
-    panels, clock, label = [], days.clock, f"Gas price ($/{days.case.settings.gas_unit})"
+    panels, label = [], f"Gas price ({days.currency}/{days.case.settings.gas_unit})"
     for plant in (plant for plant in plants if plant.id in largest):
         believed, real = means[plant.id,][:, :, DAY_AHEAD]
         shown = days.legend.by_design(
@@ -211,8 +279,8 @@ def beliefs(days: Days) -> Chart:
             replace(line, name=f"{line.name}, believed", values=believed[k], style="dashed")
             for k, line in zip(guessing, shown, strict=False)
         ]
-        title = f"{plant.id}, at gas node {plant.gas_node}"
-        panels.append(Curves(title, clock.label, label, clock.x, series, clock.step))
+        node = next(node for node in days.case.gas_nodes if node.id == plant.gas_node)
+        panels.append(_curves(days, f"{plant.title}, at gas node {node.title}", label, series))
     caption = (
         "Where the markets clear apart, a plant must bid on a guess of the day-ahead gas price at its node."
         if guessing
@@ -236,7 +304,7 @@ def outcomes(days: Days) -> Chart:
     unserved = np.array([rates[name,][0, :, BALANCING, 0] for name in names])
     unserved *= whole_run.slots.size * settings.period_hours
     profits = days.totals("profits", "profit", ["kind", "account"])
-    sums = [("Profit", "$", np.array([profits["gfpp", name] for name in names]))]
+    sums = [("Profit", days.currency, np.array([profits["gfpp", name] for name in names]))]
     if unserved.max() > 1e-6:
         sums.append(("Unserved fuel", settings.gas_unit, unserved))
     else:
@@ -245,7 +313,7 @@ def outcomes(days: Days) -> Chart:
         Bars(
             what,
             f"{what} ({unit})",
-            names,
+            [plant.title for plant in days.case.plants if plant.is_gfpp],
             days.legend.by_design(dict(zip(days.designs, values.T, strict=True))),
         )
         for what, unit, values in sums

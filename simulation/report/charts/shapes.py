@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import cycle
 from types import MappingProxyType
 from typing import Any, Literal
@@ -39,6 +40,8 @@ class Curves:
     """If not 0, each value holds for this long from its x. Otherwise the values are points, and are joined."""
     y_range: tuple[float, float] | None = None
     """What the axis must span, so that panels can be compared."""
+    origin: datetime | None = None
+    """If given, x counts days from this date, and the axis shows dates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,11 @@ DESIGN_COLOURS: Mapping[str, str] = MappingProxyType(
 )
 SPARE_COLOURS = ("#E69F00", "#56B4E9", "#000000", "#8C510A", "#6A3D9A")
 """For users' own designs, in turn."""
+CARRIER_COLOURS = (
+    *("#332288", "#44AA99", "#CC6677", "#117733", "#AA4499", "#999933"),
+    *("#8C510A", "#6699CC", "#EE8866", "#444444", "#99DDBB", "#BBBBBB"),
+)
+"""For carriers that share a kind, and for zones, in turn."""
 INK, GREY, CONGESTED = "#1f2933", "#8a939c", "#b2182b"
 RISING = ("#fdf6d3", "#b7dfb9", "#5cb8c2", "#2b74b3", "#23286b")
 DIVERGING = ("#542788", "#b2abd2", "#f7f7f7", "#fdb863", "#b35806")

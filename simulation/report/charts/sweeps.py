@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from scenarios import InputError
-from scenarios.case.case import Floats
+from scenarios.case.case import CaseSettings, Floats
 from scenarios.files.names import did_you_mean
 from simulation.report.charts.shapes import (
     DIVERGING,
@@ -26,7 +26,7 @@ from simulation.report.charts.shapes import (
     Panel,
     Series,
 )
-from simulation.report.measures import MEASURES, key_label, measure_label
+from simulation.report.measures import MEASURES, currency_of, key_label, measure_label
 from simulation.results import Results
 
 MOST_BINS, SAMPLES_PER_BIN, MOST_DOTS, MOST_PAIRS, MOST_SOBOL_PANELS = 8, 4, 300, 6, 12
@@ -83,9 +83,17 @@ class Sweep:
         return [key for key in self.results.summary["keys"] if self.settings[key].nunique(dropna=False) > 1]
 
     @cached_property
-    def label(self) -> str:
+    def _case_settings(self) -> CaseSettings | None:
         has_case = (self.results.folder / "case").is_dir()
-        return measure_label(self.measure, self.results.case.settings if has_case else None)
+        return self.results.case.settings if has_case else None
+
+    @property
+    def label(self) -> str:
+        return measure_label(self.measure, self._case_settings)
+
+    @property
+    def currency(self) -> str:
+        return currency_of(self._case_settings)
 
     @property
     def difference_label(self) -> str:
@@ -151,7 +159,13 @@ def heat_maps(sweep: Sweep) -> Chart:
             scale = ((low, high), RISING) if table is sweep.values else ((-most, most), DIVERGING)
             for design in means:
                 cells = means[design].unstack()
-                axes = key_label(across), key_label(down), label, _names(cells.columns), _names(cells.index)
+                axes = (
+                    key_label(across, sweep.currency),
+                    key_label(down, sweep.currency),
+                    label,
+                    _names(cells.columns),
+                    _names(cells.index),
+                )
                 title = str(design) if table is sweep.values else f"{design} less {sweep.values.columns[0]}"
                 panels.append(Heat(title, *axes, cells.to_numpy(), *scale))
     caption = "Means over the replications and any other keys. An empty cell has no run, or one that failed."
@@ -222,7 +236,7 @@ def _response(sweep: Sweep, key: str, table: pd.DataFrame, label: str) -> Panel:
             *sweep.legend.by_design({str(name): some[name].to_numpy() for name in some}, style="dots", x=x),
             *series,
         ]
-    return Curves("", key_label(key), label, mean.index.to_numpy(float), series)
+    return Curves("", key_label(key, sweep.currency), label, mean.index.to_numpy(float), series)
 
 
 def _means(table: pd.DataFrame, levels: "list[pd.Series[Any]]") -> pd.DataFrame:

@@ -50,7 +50,7 @@ function curves(svg, top, width, panel) {
     ...lines.flatMap((series) => [series.values, ...(series.band ?? [])].flat()),
   ]);
   const yRange = [low === 0 ? 0 : low - 0.05 * (high - low), high + 0.05 * (high - low)], yTicks = ticks(yRange, 5);
-  const left = 26 + Math.max(...yTicks.map(([, label]) => textWidth(label))), right = width - 14;
+  const left = 26 + Math.max(...yTicks.map(([, label]) => textWidth(label))), right = width - (panel.origin ? 26 : 14);
   const xRange = extent([...panel.x, panel.x.at(-1) + panel.step, ...lines.flatMap((series) => series.x ?? [])]);
   const inset = panel.step ? 0 : 8, x = scale(xRange, left + inset, right - inset), y = scale(yRange, bottom, top);
 
@@ -59,7 +59,9 @@ function curves(svg, top, width, panel) {
     write(svg, label, left - 6, y(value) + 4, { "text-anchor": "end" });
   }
   const whole = Number.isInteger(xRange[0]) && Number.isInteger(xRange[1]) && xRange[1] - xRange[0] > 1;
-  for (const [value, label] of ticks(xRange, (right - left) / 55, whole ? 1 : 0)) {
+  const dated = { day: "numeric", month: "short", year: xRange[1] > 300 ? "2-digit" : undefined };
+  for (const [value, count] of ticks(xRange, (right - left) / (panel.origin ? 80 : 55), whole || panel.origin ? 1 : 0)) {
+    const label = panel.origin ? dateAfter(panel.origin, value, dated) : count;
     add(svg, "path", { d: `M${x(value)} ${bottom}v4`, stroke: QUIET });
     write(svg, label, x(value), bottom + 17, { "text-anchor": "middle" });
   }
@@ -91,7 +93,8 @@ function curves(svg, top, width, panel) {
     const at = event.clientX - svg.getBoundingClientRect().left, away = (k) => Math.abs(x(panel.x[k] + panel.step / 2) - at);
     const k = panel.x.reduce((best, _, k) => (away(k) < away(best) ? k : best), 0);
     const values = panel.series.filter((series) => !series.x).map((series) => withBand(series, k));
-    return [`${panel.x_label}: ${figure(panel.x[k], 4)}`, panel.y_label, ...values].join("\n");
+    const when = panel.origin ? dateAfter(panel.origin, panel.x[k], { ...DATE, ...(panel.step % 1 ? HOUR : {}) }) : figure(panel.x[k], 4);
+    return [`${panel.x_label}: ${when}`, panel.y_label, ...values].join("\n");
   });
   return bottom + 42;
 }

@@ -95,6 +95,7 @@ function drawNetwork(holder, width, network, atlas, at, when) {
     });
     explain(group, () => {
       const lines = [`${network.node_word} ${node.name}`, `Price: ${figure(at(values.price, k), 4)} ${units.price}`];
+      if (node.zone) lines.push(`Zone: ${node.zone}`);
       if (limits) lines.push(`Pressure: ${figure(at(values.pressure, k), 4)} ${units.pressure} (${figure(limits[0])} to ${figure(limits[1])})`);
       if (node.gfpps.length) lines.push(`Gas-fired plants: ${node.gfpps.join(", ")}`);
       return lines.join("\n");
@@ -124,8 +125,9 @@ function mapPanels(atlas) {
     return [Math.floor(minutes / 60), minutes % 60].map((part) => String(part).padStart(2, "0")).join(":");
   };
   const show = () => {
-    const period = time.value % atlas.periods;
-    output.value = `Day ${atlas.days[Math.floor(time.value / atlas.periods)]}, ${clock(period)}–${clock(period + 1)}`;
+    const period = time.value % atlas.periods, day = atlas.days[Math.floor(time.value / atlas.periods)];
+    const moment = (later, options) => dateAfter(atlas.start, (((day - 1) * atlas.periods + period + later) * atlas.period_hours) / 24, options);
+    output.value = atlas.start ? `${moment(0, DATE)}, ${moment(0, HOUR)}–${moment(1, HOUR)}` : `Day ${day}, ${clock(period)}–${clock(period + 1)}`;
     time.setAttribute("aria-valuetext", output.value);
     for (const update of updates) update();
   };

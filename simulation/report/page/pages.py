@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, time, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,16 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from scenarios.case.case import Floats
+from scenarios.case.suspicions import import_losses
 from simulation.records.daily import compared_cost
 from simulation.records.tables import GAP_ROUNDING, LARGE_WEYMOUTH_ERROR, NEGLIGIBLE
 from simulation.report.charts import runs
-from simulation.report.charts.networks import Network, days_that_fit, networks
+from simulation.report.charts.networks import Network, days_that_fit, networks, stated_places
 from simulation.report.charts.runs import costs, costs_by_source, costs_by_stage, gains, gains_by_group
 from simulation.report.charts.shapes import Chart
 from simulation.report.charts.sweeps import Sweep, heat_maps, responses, sensitivities
 from simulation.report.days import Days, days_of
-from simulation.report.measures import MEASURES, counted, measure_label, money, number
+from simulation.report.measures import MEASURES, counted, measure_label, money, number, spelt_date
 from simulation.results import Results
 from simulation.study.settings import Study
 
@@ -61,6 +64,7 @@ class Atlas:
     periods: int
     period_hours: float
     caption: str
+    start: datetime | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,7 @@ class Page:
     cards: Sequence[Card] = ()
     caveats: Sequence[str] = ()
     sections: Sequence[Section] = field(default_factory=list)
+    currency: str = "$"
 
 
 OUTCOMES = (
@@ -119,15 +124,15 @@ def is_alarming(key: str, value: float | None, study: Study) -> bool:
     return key in CHECKS and (value is None or value > limits.get(key, NEGLIGIBLE))
 
 
-def cards(totals: Mapping[str, float]) -> list[Card]:
+def cards(totals: Mapping[str, float], currency: str) -> list[Card]:
     least = min(totals.values())
 
     def remark(cost: float) -> str:
         if cost - least < A_CENT:
             return "cheapest" if len(totals) > 1 else "cost"
-        return f"{money(cost - least)} more"
+        return f"{money(cost - least, currency)} more"
 
-    return [Card(design, money(cost), remark(cost)) for design, cost in totals.items()]
+    return [Card(design, money(cost, currency), remark(cost)) for design, cost in totals.items()]
 
 
 def share(part: float, whole: float) -> str:
@@ -160,25 +165,35 @@ def run_page(results: Results) -> Page:
     ]
     totals = {design: own.get("adjusted_cost", own["total_cost"]) for design, own in figures.items()}
     return Page(
-        f"{name} · {counted(days.count, 'day')} · {wind}",
+        f"{name} · {counted(days.count, 'day')}{_dates(days)} · {wind}",
         *_answer(days, totals),
-        cards(totals),
+        cards(totals, days.currency),
         list(_caveats(days, figures, totals, results)),
         sections,
+        days.currency,
     )
+
+
+def _dates(days: Days) -> str:
+    if days.start is None:
+        return ""
+    last = days.start + days.count * days.day_length - timedelta(seconds=1)
+    later = f" to {spelt_date(datetime.combine(last, time()))}" * (last.date() > days.start.date())
+    return f", {spelt_date(days.start)}{later}"
 
 
 def _answer(days: Days, totals: Mapping[str, float]) -> tuple[str, list[str]]:
     names, span, stages = days.designs, counted(days.count, "day"), costs_by_stage(days)
+    amount = partial(money, currency=days.currency)
     if len(names) == 1:
-        split = f"{money(stages['Day ahead'][0])} arose day ahead, and {money(stages['Balancing'][0])} in balancing."
+        split = f"{amount(stages['Day ahead'][0])} arose day ahead, and {amount(stages['Balancing'][0])} in balancing."
         if abs(used := stages[runs.STOCK][0]) >= A_CENT:
-            split += f" The linepack and stock that it used count for {money(used)}."
-        return f"{names[0]} cost {money(totals[names[0]])} over {span}.", [split]
+            split += f" The linepack and stock that it used count for {amount(used)}."
+        return f"{names[0]} cost {amount(totals[names[0]])} over {span}.", [split]
     best, other = map(names.index, cheapest_and_rival(totals))
     saving = totals[names[other]] - totals[names[best]]
     if saving < A_CENT:
-        return f"Every design cost the same: {money(totals[names[0]])} over {span}.", []
+        return f"Every design cost the same: {amount(totals[names[0]])} over {span}.", []
 
     def changes(sums: Mapping[str, Floats]) -> dict[str, float]:
         return {name: float(row[best] - row[other]) for name, row in sums.items()}
@@ -190,20 +205,23 @@ def _answer(days: Days, totals: Mapping[str, float]) -> tuple[str, list[str]]:
         min(gain, key=gain.__getitem__),
     )
     where = (
-        f"It cost {_more(stage['Day ahead'])} day ahead, and {_more(stage['Balancing'])} in balancing. "
-        f"The largest saving was on {saved_on.lower()}, {money(-source[saved_on])}"
+        f"It cost {_more(stage['Day ahead'], days.currency)} day ahead, "
+        f"and {_more(stage['Balancing'], days.currency)} in balancing. "
+        f"The largest saving was on {saved_on.lower()}, {amount(-source[saved_on])}"
     )
     if source[spent_on := max(source, key=source.__getitem__)] >= A_CENT:
-        where += f", against {money(source[spent_on])} more on {spent_on.lower()}"
+        where += f", against {amount(source[spent_on])} more on {spent_on.lower()}"
     if abs(stage[runs.STOCK]) >= A_CENT:
-        where += f". The linepack and stock that it used count for {_more(stage[runs.STOCK])}"
-    who = f"{_subject(winner)} gained most, {money(gain[winner])}. "
+        where += f". The linepack and stock that it used count for {_more(stage[runs.STOCK], days.currency)}"
+    who = f"{_subject(winner)} gained most, {amount(gain[winner])}. "
     who += (
-        f"{_subject(loser)} lost most, {money(-gain[loser])}." if gain[loser] <= -A_CENT else "No group lost."
+        f"{_subject(loser)} lost most, {amount(-gain[loser])}."
+        if gain[loser] <= -A_CENT
+        else "No group lost."
     )
     joint = sum(cost - totals[names[best]] < A_CENT for cost in totals.values()) > 1
     return (
-        f"{names[best]} was {'joint ' * joint}cheapest: {money(saving)}{share(saving, totals[names[other]])} "
+        f"{names[best]} was {'joint ' * joint}cheapest: {amount(saving)}{share(saving, totals[names[other]])} "
         f"less than {names[other]} over {span}.",
         [f"{where}. {who}"],
     )
@@ -213,14 +231,19 @@ def _subject(group: str) -> str:
     return f"The {group.lower()}" if group.endswith("operator") else group
 
 
-def _more(change: float) -> str:
-    return "the same" if abs(change) < A_CENT else f"{money(abs(change))} {'more' if change > 0 else 'less'}"
+def _more(change: float, currency: str) -> str:
+    return (
+        "the same"
+        if abs(change) < A_CENT
+        else f"{money(abs(change), currency)} {'more' if change > 0 else 'less'}"
+    )
 
 
 def _caveats(days: Days, figures: Figures, totals: Mapping[str, float], results: Results) -> Iterator[str]:
     """What could overturn the answer."""
     if not results.summary["finished"]:
         yield results.warnings[0]
+    yield from import_losses(days.case)
     if len(figures) > 1:
         first, second, *_ = (figures[design] for design in sorted(totals, key=totals.__getitem__))
         least, next_least, *_ = sorted(totals.values())
@@ -234,7 +257,9 @@ def _caveats(days: Days, figures: Figures, totals: Mapping[str, float], results:
         if max(held) - min(held) > NEGLIGIBLE + 1e-6 * max(held):
             price = first.get("gas_inventory_price")
             counted_at = (
-                "the costs put no value on that" if price is None else f"each unit counts for {money(price)}"
+                "the costs put no value on that"
+                if price is None
+                else f"each unit counts for {money(price, days.currency)}"
             )
             yield f"The designs end with different amounts of gas in the pipes, and {counted_at}."
         if days.study.evaluate == "realised" and days.case.farms:
@@ -267,7 +292,7 @@ def _trust(days: Days, figures: Figures, warnings: list[str]) -> Section:
         "unserved_fuel": any(plant.is_gfpp for plant in case.plants),
         "weymouth_error": case.pipes,
         "linepack_missed": case.pipes,
-        "storage_missed": case.gas_storage or case.batteries,
+        "storage_missed": case.gas_storage or case.batteries or case.reservoirs,
     }
     checks = [key for key in CHECKS if key in figures[days.designs[0]]]
     shown = [
@@ -286,7 +311,9 @@ def _trust(days: Days, figures: Figures, warnings: list[str]) -> Section:
 
 def _atlas(days: Days) -> Atlas:
     chosen, settings = days_that_fit(days), days.case.settings
-    caption = "Point at a node or a branch, or tap it, for its figures. The layout is not geographic."
+    caption = "Point at a node or a branch, or tap it, for its figures."
+    if any(nodes and not stated_places(nodes) for nodes in (days.case.buses, days.case.gas_nodes)):
+        caption += " A network without coordinates has a layout that is not geographic."
     if days.study.evaluate == "scenarios":
         caption += (
             " Balancing is the expectation over the scenarios, so a line is congested only if it is in all."
@@ -296,7 +323,13 @@ def _atlas(days: Days) -> Atlas:
             f" For size, the map has {len(chosen)} of the {days.count:,} days: the dearest, and a spread."
         )
     return Atlas(
-        networks(days, chosen), days.designs, chosen, settings.periods_per_day, settings.period_hours, caption
+        networks(days, chosen),
+        days.designs,
+        chosen,
+        settings.periods_per_day,
+        settings.period_hours,
+        caption,
+        days.start,
     )
 
 
@@ -329,18 +362,26 @@ def sweep_page(results: Results) -> Page:
     if warned := runs.loc[runs["warnings"].notna(), "run"].nunique():
         caveats.append(f"{counted(warned, 'run')} gave warnings.")
     means = {str(design): float(cost) for design, cost in whole.mean().items()}
-    return Page(subject, *_sweep_answer(costs, whole, means), cards(means), caveats, sections)
+    return Page(
+        subject,
+        *_sweep_answer(costs, whole, means),
+        cards(means, costs.currency),
+        caveats,
+        sections,
+        costs.currency,
+    )
 
 
 def _sweep_answer(costs: Sweep, whole: pd.DataFrame, means: dict[str, float]) -> tuple[str, list[str]]:
     best, other = cheapest_and_rival(means)
+    amount = partial(money, currency=costs.currency)
     saving, answer = means[other] - means[best], []
     if saving < A_CENT:
         headline = (
-            f"{best if len(means) == 1 else 'Every design'} cost {money(means[best])} a run, on average."
+            f"{best if len(means) == 1 else 'Every design'} cost {amount(means[best])} a run, on average."
         )
     else:
-        less = money(saving) + share(saving, means[other])
+        less = amount(saving) + share(saving, means[other])
         headline = f"{best} was cheapest on average: {less} a run less than {other}."
         points = whole.groupby(costs.settings["point"]).mean()
         wins = int((points[best] - points.min(axis=1) < A_CENT).sum())
@@ -350,7 +391,7 @@ def _sweep_answer(costs: Sweep, whole: pd.DataFrame, means: dict[str, float]) ->
             margin = float(draws.mean().std() / np.sqrt(draws.ngroups) * stdtrit(draws.ngroups - 1, 0.975))
             answer[0] += (
                 f" Over {draws.ngroups} replications, the 95% confidence interval of the saving is "
-                f"{money(saving - margin)} to {money(saving + margin)}"
+                f"{amount(saving - margin)} to {amount(saving + margin)}"
                 f"{', so it may be chance' if margin >= saving else ''}."
             )
     if costs.keys and len(whole) == len(costs.values):
@@ -362,7 +403,7 @@ def _sweep_answer(costs: Sweep, whole: pd.DataFrame, means: dict[str, float]) ->
         key, design = max(swings, key=swings.__getitem__)
         if (swing := swings[key, design]) >= A_CENT:
             answer.append(
-                f"The strongest response was to {key}, which moved the mean cost of {design} by {money(swing)}."
+                f"The strongest response was to {key}, which moved the mean cost of {design} by {amount(swing)}."
             )
     return headline, answer
 

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import is_dataclass, replace
+from datetime import datetime
 from importlib.resources import files
 from typing import Any
 
@@ -75,6 +76,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item) for item in value]
+    if isinstance(value, datetime):
+        return value.isoformat(timespec="seconds")
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):

@@ -74,6 +74,12 @@ function compact(value, digits = 3) {
   return value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: digits }).replace("-", "−").replace("K", "k");
 }
 
+/** The moment some days after an ISO time. The run keeps one clock, so UTC stands in for it. */
+function dateAfter(origin, days, options) {
+  return new Date(Date.parse(`${origin}Z`) + Math.round(days * 1440) * 6e4).toLocaleString("en-GB", { timeZone: "UTC", ...options });
+}
+const DATE = { day: "numeric", month: "short", year: "numeric" }, HOUR = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
+
 function extent(values) {
   let [low, high] = [Infinity, -Infinity];
   for (const value of values) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
