@@ -17,6 +17,7 @@ TOLERANCE = 1e-3
 # Near zero output no number of chords holds a relative error, so it is held from this share of capacity up.
 LIGHTEST_LOAD = 0.05
 MOST_STEPS = 1000
+STEPS_NOTE = "Polynomial costs become steps, within 0.1% of the curve"
 
 
 def polynomial_points(coefficients: Sequence[float], capacity_mw: float) -> list[Point]:

@@ -34,18 +34,25 @@ class GasNetwork:
     def __init__(self, draft: Draft, sound_speed_m_s: float) -> None:
         self.draft = draft
         self.sound_speed_m_s = sound_speed_m_s
-        draft.settings.update(gas_unit="t", pressure_unit="bar")
+        draft.settings.update(gas_unit="t", pressure_unit="bar", sound_speed_m_s=sound_speed_m_s)
         draft.assumed_settings["gas_shed_cost"] = SHED_COST_PER_T
         draft.note(
             "Gas is in tonnes, and pressure in bar absolute. "
-            f"Pipes are level and isothermal, with a speed of sound of {sound_speed_m_s:.1f} m/s."
+            f"Pipes are isothermal, with a speed of sound of {sound_speed_m_s:.1f} m/s."
         )
         draft.note("The gas file gives one moment's demand, which is used for every period.")
-        draft.note("Pipes open the run, and close each day, with the gas that they hold at mid pressures.")
+        draft.note("Pipes open the run in a steady state that serves the first period.")
 
-    def add_node(self, place: str, name: str, least_pa: float, most_pa: float) -> None:
+    def add_node(
+        self, place: str, name: str, /, least_pa: float, most_pa: float, **columns: float | str | None
+    ) -> None:
         self.draft.add(
-            "gas_nodes", place, id=name, pressure_min=least_pa / PA_PER_BAR, pressure_max=most_pa / PA_PER_BAR
+            "gas_nodes",
+            place,
+            id=name,
+            pressure_min=least_pa / PA_PER_BAR,
+            pressure_max=most_pa / PA_PER_BAR,
+            **columns,
         )
 
     def narrow(self, place: str, name: str, least_pa: float, most_pa: float) -> None:
@@ -76,7 +83,13 @@ class GasNetwork:
         self.draft.note("Resistors become pipes with the same pressure drop and no linepack", link.id)
 
     def add_compressor(
-        self, link: Link, min_ratio: float, max_ratio: float, bypass: bool, fuel_node: str | None = None
+        self,
+        link: Link,
+        min_ratio: float,
+        max_ratio: float,
+        bypass: bool,
+        two_way: bool = False,
+        fuel_node: str | None = None,
     ) -> None:
         self._add(
             "compressors",
@@ -85,16 +98,17 @@ class GasNetwork:
             max_ratio=max_ratio,
             flow_max=_rate(link.flow_max_kg_s),
             bypass=bypass,
+            two_way=two_way,
             fuel_node=fuel_node,
         )
-        self.draft.note("Compressors burn no gas and have no limit of power until fuel_share is set", link.id)
-        self._note_flow_limits(link, even=bypass)
+        self.draft.note("Compressors burn no gas until fuel_share is set", link.id)
+        self._note_flow_limits(link, even=bypass or two_way)
 
     def add_regulator(self, link: Link, min_ratio: float, max_ratio: float, bypass: bool) -> None:
         self._add(
             "regulators", link, min_ratio=min_ratio, max_ratio=max_ratio, flow_max=_rate(link.flow_max_kg_s)
         )
-        self.draft.note("Regulators cannot shut: their ratios hold even when nothing flows", link.id)
+        self.draft.loss("Regulators cannot shut: their ratios hold even when nothing flows", link.id)
         self._note_flow_limits(link, even=False)
         if bypass:
             valve = link._replace(id=f"{link.id}-bypass")
@@ -109,14 +123,29 @@ class GasNetwork:
         self._note_flow_limits(link, even=True)
 
     def add_producer(
-        self, place: str, name: str, node: str, capacity_kg_s: float, cost_per_kg: float | None
+        self,
+        place: str,
+        name: str,
+        node: str,
+        /,
+        rates_kg_s: tuple[float, float],
+        cost_per_kg: float | None,
+        **labels: str | None,
     ) -> None:
-        cost_per_t = (cost_per_kg or 0.0) * KG_PER_T
+        """A supply between a least and a greatest rate."""
+        least, most = (rate * T_H_PER_KG_S for rate in rates_kg_s)
         self.draft.add(
-            "gas_producers", place, id=name, node=node, capacity=capacity_kg_s * T_H_PER_KG_S, cost=cost_per_t
+            "gas_producers",
+            place,
+            id=name,
+            node=node,
+            capacity=most,
+            must_run=max(least, 0.0),
+            cost=(cost_per_kg or 0.0) * KG_PER_T,
+            **labels,
         )
         if cost_per_kg is None:
-            self.draft.note(
+            self.draft.loss(
                 "The file has no price for these producers, so their gas is free until cost is set", name
             )
 
@@ -127,8 +156,13 @@ class GasNetwork:
         flow_constant = flow_kg_s_per_pa * T_H_PER_KG_S * PA_PER_BAR
         linepack_constant = linepack_kg_per_pa / KG_PER_T * PA_PER_BAR
         self._add("pipes", link, flow_constant=flow_constant, linepack_constant=linepack_constant)
-        if math.isfinite(link.flow_min_kg_s) or math.isfinite(link.flow_max_kg_s):
-            self.draft.note(
+        start, end = (self.draft.rows["gas_nodes"][node] for node in (link.start, link.end))
+        forward_kg_s, back_kg_s = (
+            flow_constant / T_H_PER_KG_S * math.sqrt(max(a.pressure_max**2 - b.pressure_min**2, 0.0))
+            for a, b in ((start, end), (end, start))
+        )
+        if link.flow_max_kg_s < forward_kg_s or link.flow_min_kg_s > -back_kg_s:
+            self.draft.loss(
                 "Only pressure limits a pipe's flow and its direction. Other limits are left out", link.id
             )
 
@@ -137,9 +171,9 @@ class GasNetwork:
 
     def _note_flow_limits(self, link: Link, even: bool) -> None:
         if link.flow_min_kg_s > 0:
-            self.draft.note("Least flows are left out", link.id)
+            self.draft.loss("Least flows are left out", link.id)
         if even and link.flow_min_kg_s != -link.flow_max_kg_s:
-            self.draft.note("One flow limit serves both directions, where the file has two", link.id)
+            self.draft.loss("One flow limit serves both directions, where the file has two", link.id)
 
 
 def _rate(rate_kg_s: float) -> float | None:

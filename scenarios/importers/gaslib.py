@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 from xml.etree.ElementTree import Element, ParseError
@@ -16,6 +16,7 @@ from scenarios.files.text import read_bytes, read_text
 from scenarios.importers.archive import ZIP_MARK, open_archive, read_member
 from scenarios.importers.draft import Draft
 from scenarios.importers.gas_network import GAS_CONSTANT_J_PER_MOL_K, GasNetwork, Link
+from scenarios.importers.notes import Notes
 from scenarios.importers.source_row import TINY, SourceRow
 
 Scales = dict[str, tuple[float, float]]
@@ -23,6 +24,7 @@ Scales = dict[str, tuple[float, float]]
 
 PASCALS: Scales = {"bar": (1e5, 0), "barg": (1e5, 101_325), "Pa": (1, 0)}
 METRES: Scales = {"m": (1, 0), "meter": (1, 0), "km": (1e3, 0), "cm": (1e-2, 0), "mm": (1e-3, 0)}
+HEIGHTS: Scales = METRES | {"": (1, 0)}
 KELVINS: Scales = {"K": (1, 0), "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
 NORMAL_M3_S: Scales = {
     "m_cube_per_s": (1, 0),
@@ -33,15 +35,23 @@ KG_PER_M3: Scales = {"kg_per_m_cube": (1, 0)}
 KG_PER_MOL: Scales = {"kg_per_kmol": (1e-3, 0)}
 UNITLESS: Scales = {"": (1, 0)}
 
+# These describe, or bear on the temperature and the heat content of the gas. Any other can move a total.
+IDLE_INPUTS = (
+    "x y geoWGS84Long geoWGS84Lat geoGKRight geoGKUp calorificValue heatTransferCoefficient gasCoolerExisting "
+    "gasPreheaterExisting coefficient-A-heatCapacity coefficient-B-heatCapacity coefficient-C-heatCapacity "
+    "diameterIn diameterOut alias"
+)
+
 ROOT_TAG = re.compile(rb"<(?:\w+:)?(network|boundaryValue|compressorStations|combinedDecisions)[\s>]")
 
 
 @dataclass(frozen=True)
 class Item:
-    """An element, and the file that it is in."""
+    """An element, and the file that it is in. It remembers what was asked for, so that the rest can be named."""
 
     file: str
     element: Element
+    asked: set[str] = field(default_factory=set)
 
     @property
     def kind(self) -> str:
@@ -51,12 +61,17 @@ class Item:
     def place(self) -> str:
         return f'{self.file}, {self.kind} "{self.element.get("id", "")[:100]}"'
 
+    def label(self, name: str) -> str | None:
+        self.asked.add(name)
+        return self.element.get(name, "").strip() or None
+
     def attribute(self, name: str) -> str:
-        if not (value := self.element.get(name, "").strip()):
+        if not (value := self.label(name)):
             raise InputError(f"{self.place}: the attribute {name} is missing.")
         return value
 
     def children(self, kind: str = "*") -> list["Item"]:
+        self.asked.add(kind)
         return [Item(self.file, child) for child in self.element.iterfind(f"{{*}}{kind}")]
 
     def quantity(self, name: str, scales: Scales, default: float | None = None) -> float:
@@ -81,6 +96,13 @@ class Item:
             value = self._value(child, scales)
             least, most = (least if side == "upper" else value), (most if side == "lower" else value)
         return least, most
+
+    def name_unread(self, notes: Notes) -> None:
+        """Name its attributes and children that nothing asked for, unless they are zero."""
+        children = (Item(self.file, child) for child in self.element)
+        cells = self.element.attrib | {child.kind: child.element.get("value", "given") for child in children}
+        row = SourceRow(self.place, cells, asked=self.asked)
+        notes.unread_cells(self.kind, self.element.get("id", ""), row, IDLE_INPUTS.split())
 
     def _value(self, child: "Item", scales: Scales) -> float:
         row = SourceRow(self.place, {child.kind: child.element.get("value", "")})
@@ -128,14 +150,6 @@ def documents(paths: Sequence[Path]) -> Iterator[Document]:
                     yield Document(place, root[1].decode(), content, zipped=True)
 
 
-STATION_LOSSES = {
-    "pressureLossIn": PASCALS,
-    "pressureLossOut": PASCALS,
-    "dragFactorIn": UNITLESS,
-    "dragFactorOut": UNITLESS,
-}
-
-
 def read_gaslib(paths: Sequence[Path], draft: Draft) -> None:
     root, scenario = _choose(paths, draft)
     nodes = [node for group in root.children("nodes") for node in group.children()]
@@ -148,19 +162,39 @@ def read_gaslib(paths: Sequence[Path], draft: Draft) -> None:
         "The gas is the mean of the sources' gases, with its compressibility at mid pressures (Papay)."
     )
     for node in nodes:
-        limits = node.quantity("pressureMin", PASCALS), node.quantity("pressureMax", PASCALS)
-        network.add_node(node.place, node.attribute("id"), *limits)
+        least_pa, most_pa = node.quantity("pressureMin", PASCALS), node.quantity("pressureMax", PASCALS)
+        height_m = node.quantity("height", HEIGHTS, 0.0)
+        labels = {"name": node.label("alias"), **_place(node)}
+        network.add_node(node.place, node.attribute("id"), least_pa, most_pa, height_m=height_m, **labels)
     for source in sources:
-        name, capacity_kg_s = source.attribute("id"), source.quantity("flowMax", NORMAL_M3_S) * density_kg_m3
-        network.add_producer(source.place, name, name, capacity_kg_s, None)
-    draft.note("Each source may supply from zero to its flowMax, whatever its flowMin and its nomination.")
+        # With no demand, a least supply would have nowhere to go.
+        least = source.quantity("flowMin", NORMAL_M3_S, 0.0) if scenario else 0.0
+        rates_kg_s = least * density_kg_m3, source.quantity("flowMax", NORMAL_M3_S) * density_kg_m3
+        network.add_producer(source.place, source.attribute("id"), source.attribute("id"), rates_kg_s, None)
     for group in root.children("connections"):
         for connection in group.children():
             _add_connection(connection, network, density_kg_m3)
+            connection.name_unread(draft)
     if scenario is None:
-        draft.note("No scenario file was given, so there is no gas demand.")
+        draft.loss("No scenario file was given, so there is no gas demand.")
     else:
         _read_nominations(scenario, network, density_kg_m3)
+    for node in nodes:
+        if node.kind == "sink":
+            # Its scenario sets its flow.
+            node.asked.update(("flowMin", "flowMax"))
+        node.name_unread(draft)
+    for part in root.children():
+        if part.kind not in ("information", "nodes", "connections"):
+            draft.loss("These parts of the network are left out", part.kind)
+
+
+def _place(node: Item) -> dict[str, float]:
+    for axes in ({"lon": "geoWGS84Long", "lat": "geoWGS84Lat"}, {"x": "x", "y": "y"}):
+        if all(map(node.label, axes.values())):
+            row = SourceRow(node.place, node.element.attrib)
+            return {axis: row.number(attribute) for axis, attribute in axes.items()}
+    return {}
 
 
 def _choose(paths: Sequence[Path], draft: Draft) -> tuple[Item, Item | None]:
@@ -173,7 +207,13 @@ def _choose(paths: Sequence[Path], draft: Draft) -> tuple[Item, Item | None]:
         raise InputError(f"{given}: one GasLib network (.net) is needed, and {len(networks)} were found.")
     for document in found:
         if document is not networks[0] and document not in scenarios[:1]:
-            draft.note("These GasLib files are left out", document.place)
+            if document in scenarios:
+                draft.note("These GasLib files are left out", document.place)
+            else:
+                draft.loss(
+                    "The stations' machines and their combined decisions are left out",
+                    Path(document.place).name,
+                )
     if not scenarios:
         return networks[0].root(), None
     nominations = scenarios[0].root().children("scenario")
@@ -224,11 +264,6 @@ def _add_connection(item: Item, network: GasNetwork, density_kg_m3: float) -> No
         network.add_valve(link, always_open=item.kind != "valve")
     else:
         raise InputError(f"{item.place}: this kind of connection is not known.")
-    losses = [item.quantity(name, scales, 0.0) for name, scales in STATION_LOSSES.items()]
-    if any(losses) or item.quantity("pressureLoss", PASCALS, 0.0):
-        network.draft.note("Fixed pressure losses, and losses within stations, are left out", link.id)
-    if item.children("pressureDifferentialMin") or item.children("pressureDifferentialMax"):
-        network.draft.note("Limits on pressure differences are left out", link.id)
 
 
 def _add_pipe(item: Item, link: Link, network: GasNetwork) -> None:
@@ -243,21 +278,23 @@ def _add_pipe(item: Item, link: Link, network: GasNetwork) -> None:
 
 
 def _add_station(item: Item, link: Link, network: GasNetwork) -> None:
-    bypass = link.flow_min_kg_s < 0 and item.element.get("internalBypassRequired") not in ("0", "false")
+    bypass = item.label("internalBypassRequired") not in ("0", "false") and link.flow_min_kg_s < 0
     network.narrow(item.place, link.start, item.quantity("pressureInMin", PASCALS, 0.0), math.inf)
     network.narrow(item.place, link.end, 0.0, item.quantity("pressureOutMax", PASCALS, math.inf))
     if item.kind == "controlValve":
         network.add_regulator(link, 0.0, 1.0, bypass)
         return
     max_ratio = item.positive("pressureOutMax", PASCALS) / item.positive("pressureInMin", PASCALS)
-    network.add_compressor(link, 1.0, max_ratio, bypass, item.element.get("fuelGasVertex") or None)
+    network.add_compressor(link, 1.0, max_ratio, bypass, fuel_node=item.label("fuelGasVertex"))
     network.draft.note("A compressor's ratio runs from 1 to pressureOutMax / pressureInMin", link.id)
 
 
 def _read_nominations(scenario: Item, network: GasNetwork, density_kg_m3: float) -> None:
     for node in scenario.children():
         if node.kind != "node":
-            network.draft.note("These parts of the scenario are left out", node.kind)
+            network.draft.unread(
+                "the scenario", node.kind, node.kind, node.kind == "meta" or "emperature" in node.kind
+            )
             continue
         name, kind = node.attribute("id"), node.attribute("type")
         network.narrow(node.place, name, *node.bounds("pressure", PASCALS))
@@ -269,4 +306,9 @@ def _read_nominations(scenario: Item, network: GasNetwork, density_kg_m3: float)
                 raise InputError(f"{node.place}: an exit needs a flow, with the bound upper or both.")
             network.add_demand(node.place, name, name, most * density_kg_m3)
             if least != most:
-                network.draft.note("Exits with a range of flows take the largest", name)
+                network.draft.loss("Exits with a range of flows take the largest", name)
+        elif node.children("flow"):
+            network.draft.loss(
+                "Sources supply from their flowMin to their flowMax, whatever their nomination", name
+            )
+        node.name_unread(network.draft)

@@ -1,10 +1,12 @@
 """Imports files: recognises each by its content, unpacks archives, and joins what they hold into one case."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from scenarios.case.case import Case
 from scenarios.errors import InputError
@@ -18,13 +20,17 @@ from scenarios.importers.matgas import read_matgas
 from scenarios.importers.matpower import read_matpower
 from scenarios.importers.paper_workbook import read_paper_workbook
 from scenarios.importers.pypsa_network import read_pypsa
+from scenarios.importers.rts_gmlc import holds_rts_gmlc, read_rts_gmlc
 
 NETCDF_MARKS = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+# Beyond this, a day of exact flow can take minutes.
+MOST_PIPES_FOR_EXACT_FLOW = 15
 
 
 class Format(Enum):
     MATPOWER = auto()
     PYPSA = auto()
+    RTS_GMLC = auto()
     MATGAS = auto()
     GASLIB = auto()
     LINK_JSON = auto()
@@ -36,7 +42,12 @@ def recognise(path: Path) -> Format:
     if path.is_dir():
         if (path / "network.csv").is_file():
             return Format.PYPSA
-        raise InputError(f"{path}: the only folder that can be imported is PyPSA's, with its network.csv.")
+        if holds_rts_gmlc(path):
+            return Format.RTS_GMLC
+        raise InputError(
+            f"{path}: the only folders that can be imported are PyPSA's, with its network.csv, "
+            "and RTS-GMLC's, with its gen.csv."
+        )
     content = read_bytes(path)
     if content.startswith(NETCDF_MARKS):
         return Format.PYPSA
@@ -63,7 +74,7 @@ def recognise(path: Path) -> Format:
 
 # What each format brings. A case has room for one of each.
 PARTS = {
-    "a power system": (Format.MATPOWER, Format.PYPSA, Format.WORKBOOK),
+    "a power system": (Format.MATPOWER, Format.PYPSA, Format.RTS_GMLC, Format.WORKBOOK),
     "a gas network": (Format.MATGAS, Format.WORKBOOK),
     "the links between power and gas": (Format.LINK_JSON, Format.GFPP_TABLE, Format.WORKBOOK),
 }
@@ -71,10 +82,13 @@ PARTS = {
 
 @dataclass(frozen=True)
 class Imported:
-    """A case, and all that was approximated or left out in making it."""
+    """A case, all that was approximated or left out in making it, and the study that gives its source's model."""
 
     case: Case
     notes: tuple[str, ...]
+    """Those that can move a total come first, and are also in the case's `import_losses`."""
+    study: Mapping[str, Any] = field(default_factory=dict)
+    """Study keys, as `load_study` takes them."""
 
 
 def import_case(files: Sequence[Path]) -> Imported:
@@ -86,13 +100,15 @@ def import_case(files: Sequence[Path]) -> Imported:
     _check_combination(found, gaslib)
     paths = dict(found)
     draft = Draft()
-    for form, read in (
-        (Format.WORKBOOK, read_paper_workbook),
-        (Format.MATPOWER, read_matpower),
-        (Format.PYPSA, read_pypsa),
-    ):
-        if form in paths:
-            read(paths[form], draft)
+    beside_gas_network = bool(gaslib) or Format.MATGAS in paths
+    power_readers: dict[Format, Callable[[Path, Draft], None]] = {
+        Format.WORKBOOK: read_paper_workbook,
+        Format.MATPOWER: read_matpower,
+        Format.PYPSA: partial(read_pypsa, beside_gas_network=beside_gas_network),
+        Format.RTS_GMLC: read_rts_gmlc,
+    }
+    for form in power_readers.keys() & paths.keys():
+        power_readers[form](paths[form], draft)
     if gaslib:
         read_gaslib(gaslib, draft)
     deliveries = read_matgas(paths[Format.MATGAS], draft) if Format.MATGAS in paths else None
@@ -104,10 +120,14 @@ def import_case(files: Sequence[Path]) -> Imported:
         draft.note(
             "No file links the two networks, so no plant burns the network's gas. Add a table of GFPPs."
         )
-    networks = (Format.WORKBOOK, Format.MATPOWER, Format.PYPSA, Format.MATGAS)
+    networks = (*power_readers, Format.MATGAS)
     named = [paths[form] for form in networks if form in paths] + sorted(gaslib)[:1]
-    case = draft.case(" + ".join(path.stem for path in named))
-    return Imported(case, draft.notes())
+    case = draft.case(" + ".join(path.resolve().stem if path.is_dir() else path.stem for path in named))
+    if case.pipes:
+        draft.study.setdefault(
+            "gas.flow", "exact" if len(case.pipes) <= MOST_PIPES_FOR_EXACT_FLOW else "outer"
+        )
+    return Imported(case, draft.notes(), draft.study)
 
 
 def _check_combination(found: list[tuple[Format, Path]], gaslib: list[Path]) -> None:

@@ -30,7 +30,7 @@ def read_gfpp_table(path: Path, draft: Draft) -> None:
             continue
         draft.get("gas_nodes", row.text("gas_node"), f"{row.place}, column gas_node")
         _make_gas_fired(name, row, row.text("gas_node"), row.positive("fuel_per_mwh"), draft)
-        draft.change("plants", name, row.place, no_load_cost_per_hour=0.0)
+        draft.change("plants", name, row.place, no_load_cost_per_hour=0.0, cost_per_mwh=None)
         draft.steps[name] = [(draft.rows["plants"][name].capacity_mw, row.number("cost_per_mwh", 0.0))]
         draft.note(
             "GFPPs pay for their gas and the table's cost_per_mwh, in place of their running costs", name
@@ -38,15 +38,16 @@ def read_gfpp_table(path: Path, draft: Draft) -> None:
 
 
 def read_link_json(path: Path, draft: Draft, deliveries: Deliveries) -> None:
-    for row in _links(path):
+    for row in _links(path, draft):
         if not row.number("status", 1.0):
-            draft.note("Links with status 0 are left out", row.text("key"))
+            if name := _plant(row, "gen", draft):
+                _take_out_of_service(name, draft)
             continue
         delivery = f"delivery-{row.numeral('delivery')}"
         if delivery not in deliveries.nodes:
             raise row.fault("delivery", f"the matgas file has no delivery {row.text('delivery')} in service.")
         draft.drop_gas_load(delivery)
-        draft.note(
+        draft.loss(
             "Deliveries to GFPPs follow the plants' output, and have no demand or limit of their own",
             delivery,
         )
@@ -58,14 +59,22 @@ def read_link_json(path: Path, draft: Draft, deliveries: Deliveries) -> None:
         fuel_t_per_mwh = watts_per_mw * deliveries.kg_per_joule() * T_H_PER_KG_S
         _make_gas_fired(name, row, deliveries.nodes[delivery], fuel_t_per_mwh, draft)
         if quadratic or constant:
-            draft.note("Heat rate curves become the mean rate at full output", name)
+            draft.loss("Heat rate curves become the mean rate at full output", name)
         if watts_per_mw < WATTS_PER_MW:
             draft.note("These heat rates are kept as given, though they mean an efficiency above 100%", name)
         if any(cost for _, cost in draft.steps[name]):
             draft.note("These GFPPs keep their MATPOWER costs, on top of their gas", name)
 
 
-def _links(path: Path) -> list[SourceRow]:
+def _take_out_of_service(name: str, draft: Draft) -> None:
+    draft.remove_plant(name)
+    draft.generator_rows = {
+        row: "" if plant == name else plant for row, plant in draft.generator_rows.items()
+    }
+    draft.note("Generators whose link has status 0 are out of service, as in GasPowerModels.jl", name)
+
+
+def _links(path: Path, draft: Draft) -> list[SourceRow]:
     try:
         content = json.loads(read_text(path), object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
@@ -73,6 +82,10 @@ def _links(path: Path) -> list[SourceRow]:
     links = _inside(content, "it", "dep", "delivery_gen")
     if not isinstance(links, dict) or not links:
         raise InputError(f"{path}: a linking file needs its links under it, dep, delivery_gen.")
+    for keys in ((), ("it",), ("it", "dep")):
+        # The weights of expansion costs have no part in a dispatch.
+        for other in sorted(_inside(content, *keys).keys() - {"it", "dep", "delivery_gen"}):
+            draft.unread(path.name, other[:50], ".".join((*keys, other[:50])), other.endswith("_ne_weight"))
     rows = []
     for key, link in links.items():
         place, curve = f'{path}, link "{key[:50]}"', _inside(link, HEAT_RATE)
@@ -80,7 +93,9 @@ def _links(path: Path) -> list[SourceRow]:
             raise InputError(f"{place}, column {HEAT_RATE}: it should be a list of three numbers.")
         cells = {end: _inside(link, end, "id") for end in ("gen", "delivery")}
         cells |= {f"{HEAT_RATE} {i}": value for i, value in enumerate(curve, start=1)}
-        cells |= {"key": f'"{key[:50]}"', "status": link.get("status")}
+        cells["status"] = link.get("status")
+        for other in sorted(link.keys() - {"gen", "delivery", "status", HEAT_RATE}):
+            draft.loss(f"The {other[:50]} of links is left out", f'"{key[:50]}"')
         texts = {c: str(int(v) if isinstance(v, bool) else v) for c, v in cells.items() if v is not None}
         rows.append(SourceRow(place, texts))
     return rows

@@ -1,13 +1,14 @@
 """MATLAB files that only assign numbers and text. They are read as data, and never run."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from scenarios.errors import InputError
 from scenarios.files.text import read_text
+from scenarios.importers.notes import Notes
 from scenarios.importers.source_row import SourceRow
 from scenarios.limits import MAX_TABLE_CELLS
 
@@ -37,22 +38,25 @@ class Matrix:
 
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
     heading: tuple[str, ...] = ()
+    heading_is_marked: bool = False
+    """Whether the comment begins with `%column_names%`."""
 
 
 @dataclass(frozen=True)
 class MatlabFile:
     path: Path
     fields: dict[str, Matrix]
+    asked: set[str] = field(default_factory=set)
 
     def scalars(self) -> SourceRow:
         """The fields that hold one value, as one row."""
         firsts = {name: matrix.rows[0][1] for name, matrix in self.fields.items() if len(matrix.rows) == 1}
-        return SourceRow(
-            str(self.path), {name: cells[0] for name, cells in firsts.items() if len(cells) == 1}
-        )
+        values = {name: cells[0] for name, cells in firsts.items() if len(cells) == 1}
+        return SourceRow(str(self.path), values, asked=self.asked)
 
     def table(self, name: str, columns: Sequence[str], ragged: bool = False) -> list[SourceRow]:
-        """A matrix's rows under the given names. An absent matrix has none."""
+        """A matrix's rows under the given names, and under their numbers past those. An absent matrix has none."""
+        self.asked.add(name)
         rows = self.fields.get(name, Matrix()).rows
         table = []
         for number, (line, cells) in enumerate(rows, start=1):
@@ -60,15 +64,21 @@ class MatlabFile:
             # One lost cell would move every later one into the wrong column.
             if not ragged and len(cells) != len(rows[0][1]):
                 raise InputError(f"{place}: it has {len(cells)} values, and row 1 has {len(rows[0][1])}.")
-            table.append(SourceRow(place, dict(zip(columns, cells, strict=False))))
+            further = (f"column {i + 1}" for i in range(len(columns), len(cells)))
+            table.append(SourceRow(place, dict(zip((*columns, *further), cells, strict=False))))
         return table
 
-    def other_tables(self, known: Sequence[str]) -> list[str]:
-        """The names of the matrices that hold something and are not among the known."""
-        scalars = self.scalars().cells
-        return [
-            name for name, m in self.fields.items() if m.rows and name not in known and name not in scalars
+    def name_unread(self, notes: Notes, idle: Collection[str]) -> None:
+        """Name the fields that hold something and that nothing asked for."""
+        scalars = self.scalars()
+        tables = [
+            name for name, m in self.fields.items() if m.rows and name not in {*self.asked, *scalars.cells}
         ]
+        for name in (*scalars.unread({}), *tables):
+            if name in idle:
+                notes.unread(self.path.name, name, name, idle=True)
+            else:
+                notes.loss(f"These fields of {self.path.name} are left out", name)
 
 
 def read_matlab(path: Path) -> MatlabFile:
@@ -82,7 +92,9 @@ def read_matlab(path: Path) -> MatlabFile:
             if (sign := next(tokens))[:2] != ("mark", "="):
                 raise _not_data(path, sign)
             words = re.findall(r"\w+", heading.replace("column_names", ""))
-            fields[token.text.split(".", 1)[-1]] = Matrix(_value(tokens, path), tuple(words))
+            fields[token.text.split(".", 1)[-1]] = Matrix(
+                _value(tokens, path), tuple(words), "%column_names%" in heading
+            )
             heading = ""
         elif token.kind != "name" and token[:2] not in (("end", ""), ("mark", ";"), ("mark", ",")):
             raise _not_data(path, token)

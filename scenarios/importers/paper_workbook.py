@@ -11,7 +11,7 @@ from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean, fold
 from scenarios.files.numbers import NumberReader, looks_numeric
 from scenarios.files.tables import NOTE_COLUMNS, Record, Sheet, read_sheets
-from scenarios.importers.draft import COMMITMENT_NOTE, Draft
+from scenarios.importers.draft import Draft
 from scenarios.importers.source_row import SourceRow
 from scenarios.limits import MAX_PERIODS_PER_DAY
 
@@ -93,7 +93,7 @@ def _rows(sheet: Sheet, draft: Draft) -> Iterator[tuple[str, SourceRow]]:
             hint = did_you_mean(record.cells[0], (*TABLES, *LINES))
             raise InputError(f'{place}: no table begins with "{record.cells[0][:50]}".{hint}')
         else:
-            draft.note("Rows that belong to none of the paper's tables are left out", place)
+            draft.loss("Rows that belong to none of the paper's tables are left out", place)
 
 
 def _header(title: str, record: Record, place: str) -> list[str]:
@@ -119,6 +119,7 @@ def _key(title: str) -> str:
     return fold(title.replace("+", "plus"))
 
 
+PAPER_STUDY = {"designs": ["seq-dec", "seq-coup", "stoch-coup"], "gas.flow": "outer"}
 PAPER_FARM_MW = 600.0
 PRESSURE_TABLE_OFFSET = 100
 
@@ -130,6 +131,8 @@ def read_paper_workbook(path: Path, draft: Draft) -> None:
     _read_power_network(tables, draft)
     _read_plants(tables, draft)
     _read_demands(path, tables, draft)
+    draft.settings["format"] = 1
+    draft.study |= PAPER_STUDY
     for key, title in SHED_COSTS.items():
         for row in tables[title]:
             draft.settings[key] = row.positive("2")
@@ -183,7 +186,7 @@ def _read_gas_supply(tables: Tables, draft: Draft) -> None:
             reserve_down=row.number("G- (kcf/h)"),
         )
         if row.number("Gmin (kcf/h)", 0.0):
-            draft.note("Producers' least rates are left out", name)
+            draft.loss("Producers' least rates are left out", name)
     for row in tables["Gas Storage"]:
         numbers = {column: row.number(title) for column, title in STORAGE.items()}
         draft.add(
@@ -226,14 +229,14 @@ def _read_plants(tables: Tables, draft: Draft) -> None:
             fuel_per_mwh=row.number(CONVERSION) if gas_fired else None,
         )
         if row.number("Pmin (MW)", 0.0):
-            draft.note(COMMITMENT_NOTE, name)
+            draft.note("Minimum outputs need power.commitment = true, which the paper does not use", name)
         if gas_fired and _optional(row, POWER_PRICE):
             draft.note("These GFPPs' offer prices are read as costs on top of their gas", name)
     for row in tables["Wind power plant"]:
         name, capacity_mw = f"wind-{row.text('id')}", row.number("Capacity (MW)", PAPER_FARM_MW)
         draft.add("wind_farms", row.place, id=name, bus=row.text("EL node"), capacity_mw=capacity_mw)
         if not row.cells.get("Capacity (MW)"):
-            draft.note(
+            draft.loss(
                 f"Wind farms with no Capacity (MW) get the {PAPER_FARM_MW:g} MW of the paper's 40% case", name
             )
 

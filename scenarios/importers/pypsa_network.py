@@ -1,301 +1,295 @@
-"""PyPSA networks: their electricity, at the sizes that they have now."""
+"""PyPSA networks: their electricity and the fuels that make it, at the sizes that they have now."""
 
-import logging
 import math
-from collections.abc import Iterator
+from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
+import networkx as nx
 import numpy as np
 
+from scenarios.case.case import Floats
 from scenarios.errors import InputError
-from scenarios.importers.costs import offer_steps, polynomial_points
-from scenarios.importers.draft import COMMITMENT_NOTE, Draft
-from scenarios.importers.source_row import HUGE, TINY, limit_or_none
-from scenarios.limits import MAX_PERIODS_PER_DAY, check_unpacked_size
+from scenarios.importers.draft import Draft
+from scenarios.importers.pypsa_assets import Assets
+from scenarios.importers.pypsa_file import Component, PypsaFile
+from scenarios.importers.pypsa_snapshots import read_snapshots
+from scenarios.importers.source_row import TINY, limit_or_none
 
 BASE_MVA = 100.0
-ELECTRIC_CARRIERS = ("AC", "DC", "electricity", "")
-FARM_TABLES = {"wind": "wind_farms", "solar": "solar_farms", "pv": "solar_farms"}
-# Inputs that bear on dispatch and have no column in a case.
-UNREAD = {
-    "generators": "p_set e_sum_min e_sum_max shut_down_cost",
-    "storage_units": "p_set p_dispatch_set p_store_set state_of_charge_set standing_loss inflow "
-    "marginal_cost_quadratic marginal_cost_storage",
-    "stores": "p_set e_set e_min_pu standing_loss marginal_cost marginal_cost_quadratic "
-    "marginal_cost_storage",
-    "lines": "v_ang_min v_ang_max",
-    "transformers": "v_ang_min v_ang_max",
-    "loads": "",
-}
-UNREAD_COMPONENTS = ("links", "processes", "shunt_impedances", "global_constraints")
+ELECTRIC_CARRIERS = ("ac", "dc", "electricity", "low voltage", "")
+ON_ONE_BUS = ("loads", "generators", "storage_units", "stores")
+READ_KINDS = ("buses", "carriers", "lines", "transformers", "links", *ON_ONE_BUS)
+# PyPSA's optimisation does not use them either.
+IDLE_KINDS = ("shunt_impedances", "shapes")
 
 
-def read_pypsa(path: Path, draft: Draft) -> None:
-    network = open_network(path)
-    if network.buses.empty:
-        raise InputError(f"{path}: this holds no PyPSA network with buses.")
-    if network.has_scenarios or network.has_investment_periods:
-        raise InputError(f"{path}: the network has scenarios or investment periods. Save one of them alone.")
-    reader = _Reader(network, path, draft)
-    reader.read_buses()
+def read_pypsa(path: Path, draft: Draft, beside_gas_network: bool) -> None:
+    """Beside another file's gas network, which has its own unit, a fuel's price goes into its plants' costs."""
+    file = PypsaFile(path)
+    calendar = read_snapshots(file.network, str(path), draft)
+    draft.settings["base_mva"] = BASE_MVA
+    components = file.components(calendar.periods, draft)
+    reader = _Reader(components, Assets(components, calendar, draft), draft)
+    reader.read_buses(beside_gas_network)
     reader.read_branches()
-    reader.read_loads()
-    reader.read_generators()
-    reader.read_storage()
-    for kind in UNREAD_COMPONENTS:
-        if len(names := getattr(network, kind, network.buses.iloc[:0]).index):
-            draft.note(f"PyPSA's {kind} are left out", *names)
+    reader.read_assets()
+    reader.read_links()
+    for kind in (kind for kind in components if kind not in READ_KINDS):
+        for each in components[kind]:
+            _leave_out(each, f"PyPSA's {kind} are left out", draft, lost=kind not in IDLE_KINDS)
+    file.name_unread(components, draft)
+
+
+def _leave_out(component: Component, text: str, draft: Draft, lost: bool = True) -> None:
+    component.kept = False
+    (draft.loss if lost else draft.note)(text, component.name)
 
 
 class _Reader:
-    def __init__(self, network: Any, path: Path, draft: Draft) -> None:
-        self.network, self.path, self.draft = network, path, draft
-        self.period_hours, periods_per_day = self._calendar()
-        self.periods = max(1, len(network.snapshots) // periods_per_day * periods_per_day)
-        if self.periods < len(network.snapshots):
-            draft.note(
-                f"Snapshots after the last whole day are left out: {len(network.snapshots) - self.periods}."
-            )
-        draft.settings.update(
-            base_mva=BASE_MVA, period_hours=self.period_hours, periods_per_day=periods_per_day
-        )
+    def __init__(self, components: dict[str, list[Component]], assets: Assets, draft: Draft) -> None:
+        self.components, self.assets, self.draft = components, assets, draft
+        self.buses = {bus.name: bus for bus in components["buses"]}
+        self.on_bus: defaultdict[str, list[Component]] = defaultdict(list)
+        for kind in ("lines", "transformers", "links", *ON_ONE_BUS):
+            for each in components[kind]:
+                for column in ("bus",) if kind in ON_ONE_BUS else ("bus0", "bus1"):
+                    if each[column] not in self.buses:
+                        raise InputError(f'{each.place}, column {column}: there is no bus "{each[column]}".')
+                    self.on_bus[each[column]].append(each)
+        self.battery_links: dict[str, tuple[Component, Component]] = {}
+        """By the bus of a store: the link that charges it and the link that discharges it."""
 
-    def read_buses(self) -> None:
-        branches = (self.network.lines, self.network.transformers)
-        wired = {bus for frame in branches for bus in (*frame.bus0, *frame.bus1)}
-        for name, carrier in self.network.buses.carrier.items():
-            if carrier in ELECTRIC_CARRIERS or name in wired:
-                self.draft.add("buses", f'{self.path}, buses "{name}"', id=name)
+    def read_buses(self, beside_gas_network: bool) -> None:
+        electric = {
+            name
+            for name, bus in self.buses.items()
+            if bus["carrier"].lower() in ELECTRIC_CARRIERS
+            or any(each.kind in ("lines", "transformers") for each in self.on_bus[name])
+        }
+        storing = {name for name in self.buses.keys() - electric if self._only_stores_power(name, electric)}
+        self.battery_links = {name: links for name in storing if (links := self._link_each_way(name))}
+        fuels = set() if beside_gas_network else self._fuel_buses(electric | storing)
+        places = self._places()
+        for name, bus in self.buses.items():
+            if name in self.battery_links:
+                bus.kept = False
+            elif name in electric or name in storing:
+                self.draft.add("buses", bus.place, id=name, **places[name], **bus.labels())
+                bus.asked.add("v_nom")
+            elif name in fuels:
+                limits = {"pressure_min": 1.0, "pressure_max": 1.0}
+                self.draft.add("gas_nodes", bus.place, id=name, **limits, **places[name], **bus.labels())
+                self.draft.settings.update(gas_unit="MWh", pressure_unit="pu")
+                self.draft.note(
+                    "Buses of gas and other fuels become gas nodes, in MWh and with no pressures", name
+                )
             else:
-                self.draft.note("Buses of other carriers are left out, with all that is on them", name)
+                _leave_out(bus, "Buses of other carriers are left out, with all that is on them", self.draft)
 
     def read_branches(self) -> None:
-        for kind in ("lines", "transformers"):
-            for name, place, branch in self._components(kind):
-                direct = self.network.buses.carrier.get(branch.bus0) == "DC"
-                taken = kind == "transformers" and name in self.network.lines.index
-                self.draft.add(
-                    "lines",
-                    place,
-                    id=f"transformer-{name}" if taken else name,
-                    from_bus=branch.bus0,
-                    to_bus=branch.bus1,
-                    # PyPSA's per unit is on 1 MVA.
-                    reactance=BASE_MVA * (branch.r_pu_eff if direct else branch.x_pu_eff),
-                    capacity_mw=limit_or_none(self._size(branch, "s_nom") * branch.s_max_pu),
-                    phase_shift_degrees=branch.get("phase_shift", 0.0),
-                )
-                if branch.get("phase_shift"):
-                    self.draft.note("Phase shifts count, as in PyPSA's linear power flow", name)
-
-    def read_loads(self) -> None:
-        dense = self.network.get_switchable_as_dense("Load", "p_set")
-        for name, place, load in self._components("loads"):
-            rates = -load.sign * dense[name].to_numpy()[: self.periods]
-            if not np.isfinite(rates).all():
-                snapshot = dense.index[np.isfinite(rates).argmin()]
-                raise InputError(f"{place}, column p_set: a number is needed at {snapshot}.")
-            self.draft.add_load("power_demand", name, load.bus, rates, place)
-
-    def read_generators(self) -> None:
-        for name, place, generator in self._components("generators"):
-            size_mw = self._size(generator, "p_nom")
-            if generator.sign != 1 or size_mw * generator.p_max_pu < TINY:
-                self.draft.note("Generators with no output, or with a sign other than 1, are left out", name)
-            elif table := self._farm_table(generator):
-                self.draft.add(table, place, id=name, bus=generator.bus, capacity_mw=size_mw)
-                self.draft.note(
-                    "Farms offer at zero, and take their weather from the study, not p_max_pu", name
-                )
-            else:
-                self._add_plant(name, place, generator, size_mw)
-
-    def read_storage(self) -> None:
-        for name, place, unit in self._components("storage_units"):
-            if unit.p_min_pu >= 0 or unit.efficiency_store == 0:
-                self.draft.note("Storage units that cannot charge, such as reservoirs, are left out", name)
+        for branch in (*self.components["lines"], *self.components["transformers"]):
+            direct = self.buses[branch["bus0"]]["carrier"] == "DC"
+            # PyPSA's per unit is on 1 MVA.
+            reactance = BASE_MVA * branch["r_pu_eff" if direct else "x_pu_eff"]
+            branch.asked.update(("r" if direct else "x", "type", "length", "num_parallel", "tap_ratio"))
+            branch.idle("r", "x", "tap_side")
+            if branch.static["type"]:
+                branch.asked.add("tap_position")
+            size_mw = self.assets.size(branch, "s_nom")
+            if not size_mw and not math.isfinite(reactance):
+                _leave_out(branch, "Lines that are not built are left out", self.draft, lost=False)
                 continue
-            size_mw = self._size(unit, "p_nom")
-            self._add_battery(
-                name,
-                place,
-                bus=unit.bus,
-                power_mw=limit_or_none(size_mw * unit.p_max_pu),
-                energy_mwh=limit_or_none(size_mw * unit.max_hours),
-                opening_level_mwh=unit.state_of_charge_initial,
-                charge_efficiency=unit.efficiency_store,
-                discharge_efficiency=unit.efficiency_dispatch,
-                cost_per_mwh=unit.marginal_cost,
+            shift_degrees = branch["phase_shift"] if branch.kind == "transformers" else 0.0
+            self.draft.add(
+                "lines",
+                branch.place,
+                id=self.draft.unused_id(branch.name, "transformer", "lines"),
+                from_bus=branch["bus0"],
+                to_bus=branch["bus1"],
+                reactance=reactance,
+                capacity_mw=size_mw * branch.by_period("s_max_pu")
+                if limit_or_none(size_mw) is not None
+                else None,
+                phase_shift_degrees=shift_degrees,
             )
-            if unit.p_min_pu != -unit.p_max_pu:
-                self.draft.note("Batteries charge as fast as they discharge, whatever their p_min_pu", name)
-        for name, place, store in self._components("stores"):
-            energy_mwh = limit_or_none(self._size(store, "e_nom") * store.e_max_pu)
-            taken = name in self.draft.rows["batteries"]
-            self._add_battery(
-                f"store-{name}" if taken else name,
-                place,
-                bus=store.bus,
-                energy_mwh=energy_mwh,
-                opening_level_mwh=store.e_initial,
-            )
+            if shift_degrees:
+                self.draft.loss("Phase shifts count, though PyPSA 1.2 optimises without them", branch.name)
 
-    def _add_battery(self, name: str, place: str, **values: Any) -> None:
-        self.draft.add("batteries", place, id=name, **values)
-        self.draft.note("Batteries open each day at their initial level, and close at it", name)
+    def read_assets(self) -> None:
+        for each in (each for kind in ON_ONE_BUS for each in self.components[kind]):
+            bus = each["bus"]
+            gas = bus in self.draft.rows["gas_nodes"]
+            if bus in self.battery_links:
+                self.assets.add_store(each, *self.battery_links[bus])
+            elif not self.buses[bus].kept:
+                each.kept = False
+            elif each.kind == "loads":
+                rates = -each["sign"] * each.by_period("p_set")
+                self.draft.add_load(
+                    "gas_demand" if gas else "power_demand", each.name, bus, rates, each.place
+                )
+            elif each.kind == "generators":
+                self.assets.add_generator(each)
+            elif each.kind == "stores":
+                self.assets.add_store(each, None, None)
+            elif gas:
+                _leave_out(each, "Storage units on the buses of fuels are left out", self.draft)
+            else:
+                self.assets.add_storage_unit(each)
 
-    def _add_plant(self, name: str, place: str, generator: Any, size_mw: float) -> None:
-        capacity_mw = size_mw * generator.p_max_pu
-        terms = {"p_nom": capacity_mw, **generator[["marginal_cost", "marginal_cost_quadratic"]]}
-        for column, value in terms.items():
-            if not abs(value) < HUGE:
-                raise InputError(f"{place}, column {column}: a finite number is needed, and it is {value}.")
-        points = polynomial_points(
-            [0.0, generator.marginal_cost, generator.marginal_cost_quadratic], capacity_mw
-        )
-        co2_per_mwh_of_fuel = self.network.carriers.co2_emissions.get(generator.carrier, 0.0)
-        commitment = {"min_output_mw": max(generator.p_min_pu, 0.0) * size_mw}
-        if generator.committable:
-            commitment |= {
-                "start_cost": generator.start_up_cost,
-                "no_load_cost_per_hour": generator.stand_by_cost,
-                "min_up_hours": generator.min_up_time * self.period_hours,
-                "min_down_hours": generator.min_down_time * self.period_hours,
-            }
-            for column, edge, way in (
-                ("start_ramp_mw", "start_up", "up"),
-                ("stop_ramp_mw", "shut_down", "down"),
-            ):
-                # Without a limit of its own, PyPSA lets a start or a stop pass the running ramp limit.
-                if not math.isnan(share := generator[f"ramp_limit_{edge}"]):
-                    commitment[column] = share * size_mw
-                elif not math.isnan(generator[f"ramp_limit_{way}"]):
-                    commitment[column] = capacity_mw
-        opening_mw = limit_or_none(generator.get("p_init", math.nan))
+    def read_links(self) -> None:
+        buses, nodes = self.draft.rows["buses"], self.draft.rows["gas_nodes"]
+        for link in self.components["links"]:
+            start, end = link["bus0"], link["bus1"]
+            if start in self.battery_links or end in self.battery_links:
+                continue
+            if not link.peek("efficiency").min() > 0 or start == end:
+                _leave_out(link, "PyPSA's links are left out", self.draft)
+            elif start in buses and end in buses:
+                self._add_power_link(link)
+            elif end in buses and (start in nodes or self._suppliers(start)):
+                self._add_fired_plant(link)
+            elif start in buses and end in nodes:
+                self._add_power_to_gas(link)
+            elif start in nodes and end in nodes:
+                self._add_pipeline(link)
+            else:
+                _leave_out(link, "PyPSA's links are left out", self.draft)
+
+    def _add_power_link(self, link: Component) -> None:
+        _, lower, upper = self.assets.bounds(link)
+        cost, efficiency = link.by_period("marginal_cost"), link["efficiency"]
         self.draft.add(
-            "plants",
-            place,
-            id=name,
-            bus=generator.bus,
-            capacity_mw=capacity_mw,
-            ramp_up_mw_per_hour=limit_or_none(generator.ramp_limit_up * size_mw / self.period_hours),
-            ramp_down_mw_per_hour=limit_or_none(generator.ramp_limit_down * size_mw / self.period_hours),
-            co2_per_mwh=co2_per_mwh_of_fuel / generator.efficiency if generator.efficiency else 0.0,
-            opening_output_mw=opening_mw,
-            **commitment,
+            "links",
+            link.place,
+            id=link.name,
+            from_bus=link["bus0"],
+            to_bus=link["bus1"],
+            capacity_mw=np.maximum(upper, 0),
+            capacity_back_mw=np.maximum(-lower, 0),
+            must_run_mw=0.0 if link.static["committable"] else np.maximum(lower, 0),
+            efficiency=min(efficiency, 1.0),
+            cost_per_mwh=cost,
+            # PyPSA's cost is on the signed flow.
+            cost_back_per_mwh=-cost if cost.any() and lower.min() < 0 else None,
+            **link.labels(),
         )
-        self.draft.steps[name], _ = offer_steps(points, capacity_mw, place)
-        for applies, note in (
-            (any(commitment.values()), COMMITMENT_NOTE),
-            (len(points) > 2, "Polynomial costs become steps, within 0.1% of the curve"),
-            (generator.p_min_pu < 0, "Output below zero is left out"),
-            (generator.p_min_pu > 0 and not generator.committable, "Plants that must run in PyPSA may stop"),
+        for applies, text in (
+            (efficiency > 1, "Links deliver no more than they take, whatever their efficiency"),
             (
-                generator.committable and opening_mw is None,
-                "Plants with no p_init open off, and free to start",
+                efficiency < 1 and lower.min() < 0,
+                "Links lose power both ways, where PyPSA's gain it in reverse",
             ),
+            (upper.min() < 0, "Links that must flow in reverse may stop"),
         ):
             if applies:
-                self.draft.note(note, name)
+                self.draft.loss(text, link.name)
 
-    def _farm_table(self, generator: Any) -> str | None:
-        """A farm has a p_max_pu that varies in time, and its weather in its carrier or else in its name."""
-        if generator.name not in self.network.generators_t.p_max_pu:
-            return None
-        label = f"{generator.carrier or generator.name}".lower()
-        return next((table for word, table in FARM_TABLES.items() if word in label), None)
-
-    def _components(self, kind: str) -> Iterator[tuple[str, str, Any]]:
-        """Each component in use, with the mean of each input that varies in time."""
-        frame, series = getattr(self.network, kind).copy(), getattr(self.network, f"{kind}_t")
-        defaults = self.network.components[kind].defaults
-        for column in frame.columns.intersection(defaults.index[defaults.status.str.startswith("Input")]):
-            if column in series and kind != "loads" and not series[column].empty:
-                frame.loc[series[column].columns, column] = series[column].mean()
-        for name, component in frame.iterrows():
-            place, bus = f'{self.path}, {kind} "{name}"', component.get("bus")
-            if not component.active:
-                self.draft.note("Components that are not active are left out", name)
-            elif bus not in self.network.buses.index or bus in self.draft.rows["buses"]:
-                self._note_unread(kind, component, series, defaults)
-                yield name, place, component
-
-    def _note_unread(self, kind: str, component: Any, series: Any, defaults: Any) -> None:
-        name, unread = component.name, defaults.index.intersection(UNREAD[kind].split())
-        for column in unread:
-            if component[column] != defaults.default[column] and not math.isnan(component[column]):
-                self.draft.note(f"The {column} of {kind} is left out", name)
-        if kind == "loads" or (kind == "generators" and self._farm_table(component)):
+    def _add_fired_plant(self, link: Component) -> None:
+        fuel_bus, efficiency = link["bus0"], link["efficiency"]
+        size, lower, upper = self._forward_bounds(link)
+        if upper.max() < TINY:
+            _leave_out(link, "Generators with no output are left out", self.draft, lost=False)
             return
-        for column in defaults.index[defaults.status.str.startswith("Input")].difference(unread):
-            if column in series and name in series[column] and series[column][name].nunique() > 1:
-                self.draft.note(f"The {column} of {kind} varies in time, and its mean is used", name)
-
-    def _size(self, component: Any, column: str) -> float:
-        if not component[f"{column}_extendable"]:
-            return float(component[column])
-        self.draft.note(
-            "Extendable components keep their optimised size, or else their present one", component.name
-        )
-        return float(component[f"{column}_opt"] or component[column])
-
-    def _calendar(self) -> tuple[float, int]:
-        """The length of a period, which is the snapshots' weighting, and the periods in a day."""
-        weights = self.network.snapshot_weightings.to_numpy()
-        if len(weights) == 1:
-            self.draft.note("The network has one snapshot, which is used for every period.")
-            return 1.0, 24
-        hours = float(weights[0, 0])
-        if (
-            not np.allclose(weights, hours)
-            or not 24 / MAX_PERIODS_PER_DAY <= hours <= 24
-            or not math.isclose(24 / hours, round(24 / hours), rel_tol=1e-4)
-        ):
-            raise InputError(
-                f"{self.path}, snapshot_weightings: all should be the same hours, which divide a day, "
-                f"and run from {weights.min():g} to {weights.max():g}."
+        carriers = [each.static["carrier"] for each in (self.buses[fuel_bus], *self._suppliers(fuel_bus))]
+        co2_per_mwh = max(map(self.assets.co2_per_mwh, carriers)) / efficiency
+        plant = (link, link["bus1"], size, lower * efficiency, upper * efficiency, efficiency)
+        if fuel_bus in self.draft.rows["gas_nodes"]:
+            self.assets.add_plant(
+                *plant, gas_node=fuel_bus, fuel_per_mwh=1 / efficiency, co2_per_mwh=co2_per_mwh
             )
-        if len(weights) < round(24 / hours):
-            self.draft.note(f"The network's {len(weights)} snapshots are less than a day, and count as one.")
-        return hours, min(round(24 / hours), len(weights))
+            return
+        price = np.min([each.by_period("marginal_cost") for each in self._suppliers(fuel_bus)], axis=0)
+        self.assets.add_plant(*plant, price / efficiency, co2_per_mwh=co2_per_mwh)
+        self.draft.loss(
+            "Links from a fuel's bus become plants, with no limit of its cheapest supply", link.name
+        )
 
+    def _add_power_to_gas(self, link: Component) -> None:
+        _, lower, upper = self._forward_bounds(link)
+        self.draft.add(
+            "power_to_gas",
+            link.place,
+            id=link.name,
+            bus=link["bus0"],
+            gas_node=link["bus1"],
+            capacity_mw=upper,
+            gas_per_mwh=link["efficiency"],
+            cost_per_mwh=link.by_period("marginal_cost"),
+            **link.labels(),
+        )
+        if lower.any():
+            self.draft.loss("Minimum flows are left out", link.name)
 
-BYTES_PER_VALUE = 8
+    def _add_pipeline(self, link: Component) -> None:
+        """An open valve if it is lossless and the same both ways, and otherwise a compressor that burns its losses."""
+        _, lower, upper = self.assets.bounds(link)
+        ends, efficiency = {"from_node": link["bus0"], "to_node": link["bus1"]}, link["efficiency"]
+        if efficiency == 1 and (lower == -upper).all():
+            self.draft.add("valves", link.place, id=link.name, **ends, open=True, flow_max=upper)
+            return
+        if not 0.5 < efficiency <= 1:
+            _leave_out(link, "PyPSA's links are left out", self.draft)
+            return
+        fixed = {"max_ratio": 1.0, "fuel_share": 1 / efficiency - 1}
+        self.draft.add(
+            "compressors",
+            link.place,
+            id=link.name,
+            **ends,
+            **fixed,
+            flow_max=np.maximum(upper, 0) * efficiency,
+        )
+        if lower.min() < 0:
+            back = {"from_node": link["bus1"], "to_node": link["bus0"], "flow_max": np.maximum(-lower, 0)}
+            self.draft.add("compressors", link.place, id=f"{link.name}-back", **back, **fixed)
+        if lower.min() < 0 and efficiency < 1:
+            self.draft.loss("Links lose gas both ways, where PyPSA's gain it in reverse", link.name)
+        if lower.max() > 0 or upper.min() < 0:
+            self.draft.loss("Minimum flows are left out", link.name)
 
+    def _forward_bounds(self, link: Component) -> tuple[float, Floats, Floats]:
+        size, lower, upper = self.assets.bounds(link)
+        if lower.min() < 0:
+            self.draft.loss("Links between power and a fuel do not flow in reverse", link.name)
+        return size, np.maximum(lower, 0), np.maximum(upper, 0)
 
-def open_network(path: Path) -> Any:
-    """The network of a netCDF file or a CSV folder, with its reactances in per unit."""
-    try:
-        import pypsa
-    except ImportError as error:
-        raise InputError(f'{path}: to read a PyPSA network, run pip install "sparkspread[pypsa]".') from error
-    logger = logging.getLogger("pypsa")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        check_unpacked_size(path, _unpacked_bytes(path))
-        # PyPSA otherwise asks the internet for its newest version whenever it reads a file.
-        with pypsa.option_context("general.allow_network_requests", False):
-            network = pypsa.Network()
-            (network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf)(path)
-            network.calculate_dependent_values()
-        return network
-    except InputError:
-        raise
-    except Exception as error:  # A damaged network can fail anywhere in netCDF, pandas or PyPSA.
-        raise InputError(
-            f"{path}: PyPSA cannot read this ({error}). Save it as netCDF or as a CSV folder."
-        ) from error
-    finally:
-        logger.setLevel(level)
+    def _suppliers(self, bus: str) -> list[Component]:
+        return [each for each in self.on_bus[bus] if each.kind == "generators" and each.static["sign"] > 0]
 
+    def _only_stores_power(self, bus: str, electric: set[str]) -> bool:
+        """Whether a bus holds nothing but stores, which links charge from the power network."""
+        links = [each for each in self.on_bus[bus] if each.kind == "links"]
+        return (
+            {each.kind for each in self.on_bus[bus]} == {"stores", "links"}
+            and all({link["bus0"], link["bus1"]} & electric for link in links)
+            and any(link["bus0"] == bus or link.peek("p_min_pu").min() < 0 for link in links)
+            and any(link["bus1"] == bus or link.peek("p_min_pu").min() < 0 for link in links)
+        )
 
-def _unpacked_bytes(path: Path) -> int:
-    if path.is_dir():
-        return sum(file.stat().st_size for file in path.glob("*.csv"))
-    from netCDF4 import Dataset
+    def _link_each_way(self, bus: str) -> tuple[Component, Component] | None:
+        """The charger and the discharger of a bus's one store, if a battery can stand for all three."""
+        links = [each for each in self.on_bus[bus] if each.kind == "links"]
+        if len(links) != 2 or len(self.on_bus[bus]) != 3:
+            return None
+        charger, discharger = sorted(links, key=lambda link: bool(link["bus0"] == bus))
+        plain = not charger.peek("marginal_cost").any() and not any(
+            link.peek("p_min_pu").any() for link in links
+        )
+        return (charger, discharger) if plain and charger["bus0"] == discharger["bus1"] else None
 
-    # The resolved path can never be taken for an address.
-    with Dataset(path.resolve()) as dataset:
-        return BYTES_PER_VALUE * sum(math.prod(variable.shape) for variable in dataset.variables.values())
+    def _fuel_buses(self, power: set[str]) -> set[str]:
+        """The buses from which links lead to power, and all others of their carriers or of gas."""
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph.add_edges_from((link["bus1"], link["bus0"]) for link in self.components["links"])
+        feeding = {bus for layer in nx.bfs_layers(graph, list(power & set(graph))) for bus in layer} - power
+        carriers = {"gas", *(self.buses[name]["carrier"].lower() for name in feeding)}
+        return {name for name, bus in self.buses.items() if bus["carrier"].lower() in carriers} - power
+
+    def _places(self) -> dict[str, dict[str, float]]:
+        """PyPSA's x and y are a longitude and a latitude, where they can be. Both zero is no place."""
+        given = {name: (bus["x"], bus["y"]) for name, bus in self.buses.items()}
+        known = {name: xy for name, xy in given.items() if any(xy) and np.isfinite(xy).all()}
+        degrees = all(abs(x) <= 180 and abs(y) <= 90 for x, y in known.values())
+        axes = ("lon", "lat") if degrees else ("x", "y")
+        return {name: dict(zip(axes, known.get(name, ()), strict=False)) for name in given}

@@ -2,14 +2,18 @@
 
 import shlex
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from simulation.cli.terminal import Force, ResultsFolder, tell
 
 NEW_STUDY = Path(__file__).with_name("new_study.toml")
+IMPORTED_STUDY_HEAD = (
+    "# The model of the files that were imported. case.toml lists what the case lacks of it.\n"
+)
 
 
 def new(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write in.")]) -> None:
@@ -72,14 +76,16 @@ def import_files(
     out: Annotated[Path, typer.Option(metavar="CASE", help="The folder for the case.")],
     force: Force = False,
 ) -> None:
-    """Convert other tools' files to a case."""
+    """Convert other tools' files to a case, and to a study of the source's own model."""
     from scenarios import InputError, write_case
+    from scenarios.case.case import ROW_CLASSES
     from scenarios.case.loading import TABLES
+    from scenarios.case.series import series_columns
     from scenarios.importers import import_case
 
-    case_paths = [out / "case.toml", *(out / f"{table}.csv" for table in TABLES)]
-    for path in filter(Path.exists, case_paths):
-        if any(file.exists() and path.samefile(file) for file in files):
+    tables = (*TABLES, *series_columns(ROW_CLASSES))
+    for path in filter(Path.exists, [out / "case.toml", *(out / f"{table}.csv" for table in tables)]):
+        if any(file.exists() and (path.samefile(file) or out.samefile(file)) for file in files):
             raise InputError(f"{path}: the case would overwrite this input. Choose another --out.")
         if not force:
             raise InputError(
@@ -87,9 +93,29 @@ def import_files(
             )
     imported = import_case(files)
     write_case(imported.case, out)
-    if imported.notes:
-        print("Notes on the conversion:", *(f"  - {note}" for note in imported.notes), sep="\n")
-    print(f"Wrote the case. Run it with: sparkspread run --set {shlex.quote(f'case={out}')}")
+    losses = imported.case.settings.import_losses
+    for heading, notes in (
+        ("These can move a total, and stay with the case:", losses),
+        ("Notes on the conversion:", imported.notes[len(losses) :]),
+    ):
+        if notes:
+            print(heading, *(f"  - {note}" for note in notes), sep="\n")
+    study, keys = out / "study.toml", _as_toml(imported.study)
+    if study.exists() and not force:
+        print(f"Wrote the case, and kept {study}. The source's own model has these keys:\n{keys}", end="")
+        return
+    study.write_text(f'{IMPORTED_STUDY_HEAD}format = 1\ncase = "."\n{keys}', encoding="utf-8")
+    print(f"Wrote the case and its study. Run it with: sparkspread run {shlex.quote(str(study))}")
+
+
+def _as_toml(keys: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    tables: dict[str, Any] = {}
+    for key, value in keys.items():
+        table, _, name = key.rpartition(".")
+        (tables.setdefault(table, {}) if table else tables)[name] = value
+    return tomli_w.dumps(tables)
 
 
 def report(folder: ResultsFolder) -> None:
