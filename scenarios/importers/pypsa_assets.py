@@ -198,6 +198,10 @@ class Assets:
         size_mwh = self.size(store, "e_nom")
         levels = store.pinned("e_set", *(size_mwh * store.by_period(c) for c in ("e_min_pu", "e_max_pu")))
         opening_mwh, bus, columns = store["e_initial"], store["bus"], {}
+        if (debt_mwh := -float(levels[0].min())) > 0:
+            levels, opening_mwh = (levels[0] + debt_mwh, levels[1] + debt_mwh), opening_mwh + debt_mwh
+            record = self.draft.loss if store.peek("standing_loss").any() else self.draft.note
+            record("Levels that may fall below zero are counted from their lowest", store.name)
         if store["e_cyclic"]:
             opening_mwh = None
         if bus in self.draft.rows["gas_nodes"]:

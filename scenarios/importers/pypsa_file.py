@@ -116,6 +116,7 @@ class PypsaFile:
                 name: Component(kind, name, f'{self.path}, {kind} "{name}"', row, {}, {}, periods, notes)
                 for name, row in table.static.to_dict("index").items()
             }
+            self._check_numbers(table)
             outputs = _outputs(table)
             for column, frame in table.dynamic.items():
                 for name in frame.columns.intersection(table.static.index) if column not in outputs else ():
@@ -149,6 +150,14 @@ class PypsaFile:
             notes.loss(
                 "The installed PyPSA does not know these parts of the file, which are left out", *unknown
             )
+
+    def _check_numbers(self, table: Any) -> None:
+        numeric = table.defaults.index[table.defaults.typ.isin([int, float])]
+        for column in table.static.select_dtypes(exclude=["number", "bool"]).columns.intersection(numeric):
+            for name, value in table.static[column].items():
+                if isinstance(value, str):
+                    place = f'{self.path}, {table.list_name} "{name}", column {column}'
+                    raise InputError(f'{place}: "{value[:50]}" is not a number.')
 
     def _numbers(self, component: Component, column: str, values: Any) -> Floats:
         try:

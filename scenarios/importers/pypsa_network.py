@@ -71,11 +71,12 @@ class _Reader:
         fuels = set() if beside_gas_network else self._fuel_buses(electric | storing)
         places = self._places()
         for name, bus in self.buses.items():
+            # It is in the lines' reactances.
+            bus.asked.add("v_nom")
             if name in self.battery_links:
                 bus.kept = False
             elif name in electric or name in storing:
                 self.draft.add("buses", bus.place, id=name, **places[name], **bus.labels())
-                bus.asked.add("v_nom")
             elif name in fuels:
                 limits = {"pressure_min": 1.0, "pressure_max": 1.0}
                 self.draft.add("gas_nodes", bus.place, id=name, **limits, **places[name], **bus.labels())
@@ -91,10 +92,9 @@ class _Reader:
             direct = self.buses[branch["bus0"]]["carrier"] == "DC"
             # PyPSA's per unit is on 1 MVA.
             reactance = BASE_MVA * branch["r_pu_eff" if direct else "x_pu_eff"]
-            branch.asked.update(("r" if direct else "x", "type", "length", "num_parallel", "tap_ratio"))
-            branch.idle("r", "x", "tap_side")
-            if branch.static["type"]:
-                branch.asked.add("tap_position")
+            sizes = ("type", "length", "num_parallel", "tap_ratio", "tap_position")
+            branch.asked.update(("r" if direct else "x", *sizes))
+            branch.idle("r", "x", "model", "tap_side")
             size_mw = self.assets.size(branch, "s_nom")
             if not size_mw and not math.isfinite(reactance):
                 _leave_out(branch, "Lines that are not built are left out", self.draft, lost=False)

@@ -31,7 +31,15 @@ def random_network(seed):
         limits = {"s_nom": some(40, 150), "s_max_pu": either(0.6, 1)}
         n.add("Line", start + end, bus0=start, bus1=end, x=some(5, 40), **limits)
     for start in "ac":
-        n.add("Transformer", start, bus0=start, bus1="d", x=some(0.01, 0.05), s_nom=some(60, 150), tap_ratio=1.05)
+        n.add(
+            "Transformer",
+            start,
+            bus0=start,
+            bus1="d",
+            x=some(0.01, 0.05),
+            s_nom=some(60, 150),
+            tap_ratio=1.05,
+        )
     both_ways = {"p_min_pu": either(-1, -0.3), "p_max_pu": either(0.5, 1), "marginal_cost": some(0, 2)}
     n.add("Link", "hvdc", bus0="a", bus1=island, p_nom=some(20, 60), **both_ways)
     lossy = {"efficiency": some(0.9, 0.99), "p_min_pu": some(0, 0.1), "marginal_cost": either(0, 3)}
@@ -40,7 +48,14 @@ def random_network(seed):
         n.add("Load", bus, bus=bus, p_set=series(70, 160))
         n.add("Generator", f"peaker {bus}", bus=bus, p_nom=300, marginal_cost=some(120, 200))
 
-    add("Generator", "wind", carrier="onwind", p_nom=some(50, 150), p_max_pu=series(0, 1), marginal_cost=some(0, 2))
+    add(
+        "Generator",
+        "wind",
+        carrier="onwind",
+        p_nom=some(50, 150),
+        p_max_pu=series(0, 1),
+        marginal_cost=some(0, 2),
+    )
     add("Generator", "solar", carrier="solar", p_nom=some(30, 90), p_max_pu=series(-0.5, 1).clip(0))
     add("Generator", "river", p_nom=20, p_max_pu=series(0.5, 1), p_min_pu=either(0.1, 0.5), marginal_cost=1)
     add("Generator", "chp", p_nom=40, p_min_pu=either(0.1, 0.4), marginal_cost=either(60, 140))
@@ -48,7 +63,14 @@ def random_network(seed):
     ramps = {"ramp_limit_up": some(0.1, 0.4), "ramp_limit_down": some(0.1, 0.4)}
     add("Generator", "lignite", p_nom=some(40, 90), marginal_cost=series(10, 110), **ramps)
     add("Generator", "border", p_nom=some(10, 40), p_min_pu=-1, marginal_cost=series(30, 130))
-    add("Generator", "mill", p_nom=some(10, 30), sign=-1, p_max_pu=either(0.3, 1), marginal_cost=-either(50, 150))
+    add(
+        "Generator",
+        "mill",
+        p_nom=some(10, 30),
+        sign=-1,
+        p_max_pu=either(0.3, 1),
+        marginal_cost=-either(50, 150),
+    )
     add("Generator", "smelter", p_nom=some(10, 30), p_min_pu=-1, p_max_pu=0, marginal_cost=either(50, 150))
     add("Generator", "retired", p_nom=100, active=False)
 
@@ -76,10 +98,19 @@ def random_network(seed):
         return {cyclic: True} if rng.random() < 0.5 else {initial: some(0, mwh)}
 
     unit = ("cyclic_state_of_charge", "state_of_charge_initial")
-    losses = {"efficiency_store": some(0.8, 1), "efficiency_dispatch": some(0.8, 1), "standing_loss": some(0, 0.01)}
+    losses = {
+        "efficiency_store": some(0.8, 1),
+        "efficiency_dispatch": some(0.8, 1),
+        "standing_loss": some(0, 0.01),
+    }
     inputs = {"p_min_pu": some(-1, -0.4), "marginal_cost": some(0, 3), **losses, **level(*unit, 80)}
     add("StorageUnit", "cell", p_nom=20, max_hours=4, **inputs)
-    inputs = {"p_min_pu": float(rng.choice([0, -0.5])), "inflow": series(0, 35), **losses, **level(*unit, 200)}
+    inputs = {
+        "p_min_pu": float(rng.choice([0, -0.5])),
+        "inflow": series(0, 35),
+        **losses,
+        **level(*unit, 200),
+    }
     add("StorageUnit", "dam", p_nom=25, max_hours=8, **inputs)
     add("Store", "flywheel", e_nom=some(5, 20), **level("e_cyclic", "e_initial", 5))
     home = str(rng.choice(buses))
@@ -95,7 +126,9 @@ def random_network(seed):
     n.add("Store", "cavern", bus="hub", e_nom=some(50, 200), e_cyclic=True)
     pipe = {"efficiency": some(0.95, 1)} if rng.random() < 0.5 else {"p_min_pu": -1}
     n.add("Link", "pipe", bus0="hub", bus1="town", p_nom=some(40, 100), **pipe)
-    n.add("Link", "ocgt", bus0="town", bus1="c", p_nom=some(80, 160), efficiency=0.38, marginal_cost=some(0, 2))
+    n.add(
+        "Link", "ocgt", bus0="town", bus1="c", p_nom=some(80, 160), efficiency=0.38, marginal_cost=some(0, 2)
+    )
     n.add("Link", "ccgt", bus0="hub", bus1="d", p_nom=100, efficiency=some(0.5, 0.6), **commitment())
     n.add("Link", "methanation", bus0="a", bus1="hub", p_nom=20, efficiency=0.6, marginal_cost=1)
     return n

@@ -23,7 +23,8 @@ def example(shared_data, name):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= QUICK_SEEDS)) for seed in range(ALL_SEEDS)]
+    "seed",
+    [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= QUICK_SEEDS)) for seed in range(ALL_SEEDS)],
 )
 def test_a_random_network(seed, run_imported, tmp_path):
     network, path = random_network(seed), tmp_path / "network"
@@ -33,7 +34,9 @@ def test_a_random_network(seed, run_imported, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["ac-dc-meshed", "storage-hvdc"])
-def test_a_planning_example_at_its_optimised_sizes_and_without_its_cap(name, shared_data, run_imported, tmp_path):
+def test_a_planning_example_at_its_optimised_sizes_and_without_its_cap(
+    name, shared_data, run_imported, tmp_path
+):
     network = example(shared_data, name)
     optimum(network)
     network.export_to_netcdf(tmp_path / "solved.nc")

@@ -96,6 +96,19 @@ def test_an_archive_gives_its_first_scenario_unless_one_is_given(tmp_path, texts
     assert import_case([archive, loose]).case.gas_demand.rates.max() == pytest.approx(240)
 
 
+def test_heights_places_and_least_supplies_are_read_and_the_rest_is_named(imported):
+    edits = [
+        ('<innode id="mid">', '<innode id="mid" alias="Pass" x="3" y="4"><height unit="km" value="1.2"/>'),
+        ("</pipe>", '<speedLimit value="20"/><heatTransferCoefficient value="2"/></pipe>'),
+        ('hour" value="0"', 'hour" value="50"'),
+    ]
+    case = imported("scn", net=edits).case
+    node = case.gas_nodes[1]
+    assert (node.name, node.x, node.y, node.height_m) == ("Pass", 3, 4, 1200)
+    assert case.gas_producers[0].must_run == pytest.approx(50 * 0.8)
+    assert case.settings.import_losses[1:] == ("The speedLimit of pipe is left out: p.",)
+
+
 def test_xml_entities_are_refused(imported):
     declared = [
         ("<network ", '<!DOCTYPE network [<!ENTITY long "50">]><network '),

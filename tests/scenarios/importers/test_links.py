@@ -22,9 +22,9 @@ def test_a_curved_heat_rate_becomes_its_mean_at_full_output(imported):
     assert "Heat rate curves become the mean rate at full output: gen-3." in curved.notes
 
 
-def test_a_link_with_status_zero_changes_nothing(imported):
+def test_a_link_with_status_zero_takes_its_plant_out_and_leaves_its_delivery(imported):
     case = imported("power", "gas", links=[('"status": 1', '"status": 0')]).case
-    assert not any(plant.is_gfpp for plant in case.plants)
+    assert [plant.id for plant in case.plants] == ["gen-1"]
     assert case.gas_demand.rates[:, 0].tolist() == [0, 36, 18]
 
 

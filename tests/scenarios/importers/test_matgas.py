@@ -117,6 +117,32 @@ def test_a_dispatchable_withdrawal_with_a_bid_is_a_step_of_its_nodes_demand(impo
     assert (step.node, step.share, step.value) == ("2", pytest.approx(20 / 40), 400)
 
 
+def test_a_fixed_receipt_must_run_and_a_two_way_compressor_says_so(imported):
+    case = imported(gas=[("0 50 30 1 1", "0 50 30 0 1"), ("10 2\n", "10 0\n")]).case
+    assert (case.gas_producers[0].must_run, case.gas_producers[0].capacity) == (108, 108)
+    assert case.compressors[0].two_way
+
+
+def test_whatever_the_file_holds_beyond_the_case_is_named(imported):
+    tables = (
+        "%column_names% roughness\nmgc.pipe_data = [0.1];\nmgc.loss_resistor = [1 1 3 5e4 1 1];\nmgc.tax = 3;"
+    )
+    assert set(imported(gas=with_table(tables)).case.settings.import_losses) == {
+        "Dispatchable withdrawals with no bid are fixed at their nominal rates: delivery-2.",
+        "These fields of gas.dat are left out: tax.",
+        "The roughness of pipe is left out: pipe-1.",
+        "The operating_cost of compressor is left out: compressor-1.",
+        "The p_loss of loss_resistor is left out: loss-resistor-1.",
+    }
+
+
+@pytest.mark.parametrize("name", ["case-6", "case-6-elevation", "case-30", "direction", "gaslib-40-E"])
+def test_a_published_file_has_its_places(shared_data, name):
+    nodes = import_case([shared_data / f"matgas/{name}.m"]).case.gas_nodes
+    assert all(node.lon is not None or node.x is not None for node in nodes)
+    assert max(node.height_m for node in nodes) == 10_000 * name.endswith("elevation")
+
+
 def test_storage(shared_data):
     (store,) = import_case([shared_data / "matgas/case-6-storage.m"]).case.gas_storage
     assert (store.level_min, store.opening_level, store.level_max) == (350_000, 0.8 * 620_000, 620_000)

@@ -48,6 +48,67 @@ def test_commitment_columns_are_filled(imported):
     )
 
 
+def with_tables(text):
+    return [("mpc.gencost", f"{text}\nmpc.gencost")]
+
+
+def test_the_study_has_commitment_only_where_a_plant_needs_it(imported):
+    result = imported("power")
+    assert result.study["power.commitment"] and result.case.plants[0].hours_on_before
+    assert (
+        "power.commitment" not in imported(power=[("200 20", "200 0"), (FIRST_COST, "2 0 0 2 10 0;")]).study
+    )
+
+
+def test_a_dispatchable_load_bids_the_slopes_of_its_cost(imported):
+    bids = [("1 100 1 100 0;", "1 100 1 -10 -50;"), ("2 0 0 2 30 0;", "1 0 0 3 -50 -3000 -30 -2400 0 0;")]
+    case = imported(power=bids).case
+    assert case.power_demand.rates[2, 0] == 50 + 50
+    assert [(step.share, step.value_per_mwh) for step in case.power_demand_steps] == [(0.2, 80), (0.2, 30)]
+
+
+def test_a_generator_that_also_consumes_is_a_plant_and_an_export(imported):
+    case = imported(power=[("1 100 1 100 0;", "1 100 1 100 -40;")]).case
+    assert [(sale.bus, sale.capacity_mw, sale.price_per_mwh) for sale in case.power_exports] == [
+        ("3", 40, 30)
+    ]
+    assert case.plants[1].capacity_mw == 100
+
+
+def test_a_dc_line_has_its_limits_losses_and_cost(imported):
+    tables = "mpc.dcline = [1 3 1 0 0 0 0 1 1 5 70 0 0 0 0 2 0.03];\nmpc.dclinecost = [2 0 0 2 1.5 0];"
+    case = imported(power=with_tables(tables)).case
+    (link,) = case.links
+    assert (link.must_run_mw, link.capacity_mw, link.efficiency, link.cost_per_mwh) == (5, 70, 0.97, 1.5)
+    assert case.power_demand.rates[2, 0] == 50 + 2
+
+
+def test_a_limit_on_the_angle_is_one_on_the_flow(imported):
+    case = imported(power=[("-360 360", "-9 9")]).case
+    assert case.lines[0].capacity_mw == pytest.approx(np.pi / 20 / 0.1 * 100)
+    lopsided = imported(power=[("-360 360", "-360 9")]).case
+    assert lopsided.lines[0].capacity_mw is None
+    assert any("angle" in loss and "line-1" in loss for loss in lopsided.settings.import_losses)
+
+
+def test_names_fuels_and_areas_are_labels(imported):
+    tables = "mpc.bus_name = {'Ash'; 'Elm'; 'Oak'};\nmpc.genfuel = {'coal'; 'ng'; 'hydro'};"
+    case = imported(power=[*with_tables(tables), ("50 0 0 0 1", "50 0 0 0 2")]).case
+    assert [(bus.name, bus.zone) for bus in case.buses] == [("Ash", "1"), ("Elm", "1"), ("Oak", "2")]
+    assert [plant.carrier for plant in case.plants] == ["coal", "hydro"]
+
+
+def test_whatever_the_file_holds_beyond_that_is_named(imported):
+    wider = [("1.1 0.9;", f"1.1 0.9 0 0 0 0 {value};") for value in (0, 7, 0)]
+    result = imported(
+        power=[*wider, *with_tables("mpc.reserves.req = 60; mpc.own = [1 2; 3 4]; mpc.none = 0;")]
+    )
+    losses = result.case.settings.import_losses
+    assert "These fields of power.dat are left out: reserves.req, own." in losses
+    assert "The column 18 of bus is left out: 2." in losses
+    assert "These inputs of branch have no part in the dispatch, and are left out: r." in result.notes
+
+
 @pytest.mark.parametrize(
     ("ramps", "per_hour"), [("2 0 0", 120), ("0 0 25", 50), ("0 15 0", 90), ("0 0 0", None)]
 )
