@@ -175,7 +175,7 @@ def _outputs(table: Any) -> set[str]:
 
 
 def _differing(component: Component, defaults: Mapping[str, Any], passed: set[str]) -> Iterator[str]:
-    for column in {**component.static, **component.series}:
+    for column in sorted({*component.static, *component.series}):
         if column in passed:
             continue
         values = (

@@ -91,7 +91,7 @@ def test_what_can_move_a_total_stays_with_the_case_and_the_rest_is_noted(network
         "The e_sum_max of generators is left out: river.",
         "The efficiency_store of storage_units varies in time, and its mean is used: cell.",
         "The marginal_cost_storage of storage_units is left out: cell.",
-        "The delay, bus2, efficiency2 of links are left out: tie.",
+        "The bus2, delay, efficiency2 of links are left out: tie.",
     }
     assert "Components that are not active are left out: old." in result.notes
     idle = next(note for note in result.notes if note.startswith("These inputs of generators"))
@@ -173,7 +173,7 @@ def test_the_study_covers_the_snapshots(tmp_path, snapshots, storage, periods_pe
         ("generators-p_max_pu", "0.25", "much", "much"),
         (
             "loads-p_set",
-            "80",
+            "80.0",
             "inf",
             'loads "homes", column p_set: a finite number is needed, and at snapshot 2',
         ),
