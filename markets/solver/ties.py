@@ -68,6 +68,8 @@ def by_tie_rule(solver: Simplex, terms: Terms, solution: Solution, rule: TieRule
             values = _least_squares(solver, within, values, shares * rule.curvature, shares * rule.slope)
             within = within.fixing(first, values[first])
         values = _least_squares(solver, within, values, rule.curvature, rule.slope)
+        # What is not produced or not shed must be zero, and not nearly zero.
+        values = np.where(~solver.program.parameter & (values - terms.lower < UNMOVED), terms.lower, values)
         cost = terms.cost_of(values)
         if relative_gap(cost, solution.objective) < SAME_COST:
             return replace(solution, values=values, objective=cost, bound=min(solution.bound, cost))
@@ -121,9 +123,7 @@ def _least_squares(optima: Simplex, terms: Terms, values: Floats, curvature: Flo
         held = held | violated
     moved = np.zeros(len(values))
     moved[free] = sizes * move * (np.abs(move).max() > UNMOVED)
-    values = np.where(fixed, values, np.clip(values + moved[small.stand_ins], terms.lower, terms.upper))
-    # What is not produced or not shed must be zero, and not nearly zero.
-    return np.where(~fixed & (values - terms.lower < UNMOVED), terms.lower, values)
+    return np.where(fixed, values, np.clip(values + moved[small.stand_ins], terms.lower, terms.upper))
 
 
 def _quadratic(

@@ -149,10 +149,12 @@ def test_a_target_out_of_reach_is_missed_and_reported(simulate, piped, design, r
     assert (f"target was missed by {missed}" in run.warnings()) == bool(missed)
 
 
-def test_the_target_comes_before_demand(simulate, piped):
-    run = simulate(piped | {"settings": "closing_linepack = 3300", "gas_producers": ["well,X,1100,2"]})
-    assert run.daily("closing_linepack") == approx([3300])
-    assert run.daily("gas_shed") == approx([200])
+@pytest.mark.parametrize(("targets", "closing", "shed"), [("hard", 3300, 200), ("soft", 3100, 0)])
+def test_only_a_hard_target_comes_before_demand(simulate, piped, targets, closing, shed):
+    case = piped | {"settings": "closing_linepack = 3300", "gas_producers": ["well,X,1100,2"]}
+    run = simulate(case, coordination={"closing_targets": targets})
+    assert run.daily("closing_linepack") == approx([closing])
+    assert run.daily("gas_shed") == approx([shed], abs=1e-6)
 
 
 @pytest.mark.parametrize("design", SEQUENTIAL)

@@ -7,7 +7,7 @@ CONTRACT = {"gfpp": {"strategy": "contract", "price": 2}}
 @pytest.mark.parametrize("design", ["seq-dec", "stoch-dec"])
 @pytest.mark.parametrize("second_node", ["Y", "Z"])
 def test_a_gfpp_does_not_take_the_gas_that_another_was_refused(simulate, design, second_node):
-    """The two GFPPs are scheduled for 150 MW, and the well has gas for 149. Each is refused the last one in turn."""
+    """The two GFPPs are scheduled for 150 MW, and the well has gas for 149. They share the shortfall 2 to 1."""
     case = {
         "buses": ["A"],
         "plants": ["first,A,100,0,Y,10", f"second,A,100,1,{second_node},10", "coal,A,200,30"],
@@ -17,8 +17,9 @@ def test_a_gfpp_does_not_take_the_gas_that_another_was_refused(simulate, design,
         "gas_producers": ["well,X,1490,2"],
     }
     run = simulate(case, design, agents=CONTRACT)
-    assert (run.daily("unserved_fuel"), run.daily("fuel_rounds")) == (approx([10 + 10]), [3])
-    assert [run.delivered(plant)[0] for plant in ("first", "second", "coal")] == approx([99, 50, 1])
+    assert (run.daily("unserved_fuel"), run.daily("fuel_rounds")) == (approx([10]), [2])
+    delivered = [run.delivered(plant)[0] for plant in ("first", "second", "coal")]
+    assert delivered == approx([100 - 2 / 3, 50 - 1 / 3, 1])
 
 
 def test_a_gfpp_with_gas_of_its_own_stands_in_for_one_that_is_short(simulate):

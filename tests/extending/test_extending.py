@@ -1,5 +1,6 @@
 """Components, designs and constraints from outside the package."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -286,7 +287,10 @@ def test_the_example_resumes_and_opens_without_its_modules(project):
         "from simulation import load_results; from simulation.cli import main; r = load_results('whole')\n"
         "print(r.study.extensions, r.case.rows['lng_terminals'][0].cost, len(r.lng)); main(['report', 'whole'])"
     )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    this_checkout = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True, env=this_checkout
+    )
     assert done.stdout.startswith(f"('lng', 'wind_limit') 4.2 {3 * 3 * 2 * 4}") and not done.stderr
     page = Path("whole/report.html").read_text("utf-8")
     assert '"name":"LNG terminals","colour":"#44AA99"' in page and "Gas clears first" in page

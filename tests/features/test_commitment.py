@@ -72,7 +72,7 @@ def test_start_fuel_is_drawn_as_gas_and_counted_once(case_of, clear, hours):
     assert run.paid("gfpp", "make_whole") == approx(270)
 
 
-def test_only_a_fast_starter_starts_in_balancing_and_only_in_sequential_designs(case_of, clear, design):
+def test_only_a_fast_starter_starts_in_balancing(case_of, clear, design):
     plants = {
         "base": {"capacity_mw": 100, "cost_per_mwh": 10},
         "slow": BASE | {"cost_per_mwh": 20},
@@ -81,12 +81,9 @@ def test_only_a_fast_starter_starts_in_balancing_and_only_in_sequential_designs(
     cold = surprise(kind="cold", periods=[2], power_demand_scale=1.5)
     run = clear(case_of([100, 100], plants=plants), shocks=cold, **ON)
     assert run.output("slow") == approx([0, 0])
-    if design.startswith("seq"):
-        assert run.output("fast") == approx([0, 50])
-        assert run.total("balancing_cost") == approx(500 + 50 * 33)
-        assert run.paid("fast", "make_whole") == approx(500)
-    else:
-        assert run.total("power_shed_mwh") == approx(50)
+    assert run.output("fast") == approx([0, 50])
+    assert run.total("balancing_cost") == approx(500 + 50 * 33)
+    assert run.paid("fast", "make_whole") == approx(500)
 
 
 @pytest.mark.parametrize("fast_start", [False, True])

@@ -48,11 +48,11 @@ def test_reserve_must_be_within_the_ramp_and_a_shortage_is_priced_and_reported(c
 
 
 def test_a_quantile_of_the_wind_error_adds_to_the_requirement(case_of, clear, wind_of):
-    """The errors are −30, −20, −10, 10 and 50 MW."""
+    """The errors are −30, −20, −10, 10 and 50 MW. A sixth falls below the k-th of five with a chance of k / 6."""
     case = case_of([100], plants={"cheap": CHEAP, "dear": DEAR}, wind_farms={"W": {"capacity_mw": 100}})
     wind = wind_of([0.1], [0.2], [0.3], [0.5], [0.9])
     run = clear(case, coordination={"reserve_quantile": 0.75, "reserve_up_mw": 5}, **wind)
-    assert run.series("reserve_prices", "requirement_mw", "day_ahead") == approx([25, 10])
+    assert run.series("reserve_prices", "requirement_mw", "day_ahead") == approx([30, 30])
 
 
 @pytest.mark.parametrize(("backed", "backup", "held"), [(False, None, 50), (True, None, 20), (True, 90, 50)])

@@ -114,7 +114,7 @@ def test_a_dual_fuel_plant_switches_when_gas_is_short(case_of, clear):
     assert run.output("dual") == approx([80])
     assert run.series("backup_fuel", "output_mw", "balancing") == approx([50])
     assert run.total("co2_tonnes") == approx(30 * 0.4 + 50 * 0.7)
-    assert run.total("balancing_cost") == approx(100 * 2.2 + 50 * 1.1 * (60 + 3))
+    assert run.total("balancing_cost") == approx(100 * 2.2 + 50 * (1.1 * 60 + 3))
 
 
 def test_a_dual_fuel_plant_burns_the_cheaper_fuel_day_ahead(case_of, clear):

@@ -15,6 +15,8 @@ def test_two_weeks_of_july_cost_about_what_they_do_in_plexos(shared_data, run_im
     ours = results.dispatch.query("stage == 'balancing'").groupby("agent").quantity.sum()
     fixed = theirs.filter(regex="HYDRO|RTPV")
     assert ours[fixed.index].to_numpy() == approx(fixed.to_numpy())
-    assert -results.dispatch.query("stage == 'balancing' and kind == 'demand'").quantity.sum() == approx(theirs.sum())
+    assert -results.dispatch.query("stage == 'balancing' and kind == 'demand'").quantity.sum() == approx(
+        theirs.sum()
+    )
     assert results.costs.power_shed.sum() == approx(0, abs=1e-3)
     assert results.costs.total_cost.sum() == approx(PLEXOS_COST, rel=0.03)

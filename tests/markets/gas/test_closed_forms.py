@@ -131,7 +131,7 @@ def test_a_day_on_which_the_law_cannot_hold_says_so(gas_case, simulate):
     )
     run = simulate(case)
     assert run.figures.flows_unconverged
-    assert "do not trust" in run.warnings["weymouth"]
+    assert "Do not trust" in run.warnings["weymouth"]
 
 
 def test_the_audit_measures_the_relaxation(gas_case, simulate):
@@ -140,7 +140,7 @@ def test_the_audit_measures_the_relaxation(gas_case, simulate):
     run = simulate(case, {"gas.flow": "outer"})
     assert list(run["pipes"].weymouth_error) == approx([0.75, 0.75])
     assert run.figures.weymouth_error == approx(0.75)
-    assert "75%" in run.warnings["weymouth"]
+    assert "carries -1,000 kcf/h where its pressures imply -4,000" in run.warnings["weymouth"]
 
 
 def test_the_pyomo_backend_refuses_exact_flow(gas_case, simulate):
