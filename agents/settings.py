@@ -28,9 +28,9 @@ class PowerSettings(Settings):
     """The power market."""
 
     commitment: bool = False
-    """Whether plants are switched on and off, with least outputs, start costs and least up and down times."""
+    """Whether plants are switched on and off, with minimum outputs, start costs and minimum up and down times."""
     always_on: bool = False
-    """Whether every plant that is in service is on, as in an optimal power flow. Least outputs and no-load costs
+    """Whether every plant that is in service is on, as in an optimal power flow. Minimum outputs and no-load costs
     then apply."""
     co2_price: NonNegativeFloat = 0.0
     """The cost of each tonne of CO₂."""

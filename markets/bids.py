@@ -179,7 +179,7 @@ class CommitmentTerms:
     fast_start: bool
     opening_on: bool
     held_periods: int
-    """How long its least up or down time keeps it as it opens."""
+    """How long its minimum up or down time keeps it as it opens."""
     always_on: bool = False
     scheduled: Floats | None = None
     """In balancing: its day-ahead status, 1 or 0."""

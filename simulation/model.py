@@ -27,7 +27,7 @@ from markets.outcomes import Clearing
 from markets.settlement import Account
 from markets.solver.linear import WarmStart
 from scenarios.case.case import Case, Floats
-from scenarios.case.suspicions import import_losses
+from scenarios.case.suspicions import omissions
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
 from scenarios.wind.forecast import WindSource
@@ -129,7 +129,7 @@ class MarketModel(Model):  # type: ignore[misc]
             kinds = {agent.kind for agent in self.participants}
             self.record.warnings.update(idle_settings(study, self.case, kinds, designs))
             if self.design not in study.designs[1:]:
-                notes = *import_losses(self.case), *stretched_values(self.case, study.days)
+                notes = *omissions(self.case), *stretched_values(self.case, study.days)
                 self.record.warnings.update({note: note for note in notes})
         self._starts, self.day = house.warm_starts(), outlook.day
 

@@ -10,7 +10,8 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import create_model
 
-from scenarios import Case, InputError, load_case
+from scenarios import Case, InputError
+from scenarios.case.loading import load_stored_case
 from scenarios.case.row import Component, Row
 from scenarios.files.names import did_you_mean
 from scenarios.files.validation import validated
@@ -53,7 +54,7 @@ class Results:
         """The case as it was run. A sweep over several cases has none."""
         self._check_not_replaced()
         tables = self._manifest.get("legend", {}).get("tables", {})
-        return load_case(self.folder / "case", added_tables=[_stored_row(*table) for table in tables.items()])
+        return load_stored_case(self.folder / "case", [_stored_row(*table) for table in tables.items()])
 
     @property
     def warnings(self) -> list[str]:

@@ -37,6 +37,8 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
     """Any more that it reads."""
     good: ClassVar[str]
     """`power`, at its row's `bus`, or `gas`, at its `node`."""
+    is_plant: ClassVar[bool] = False
+    """Whether it makes power as it chooses, and so counts in `gfpp_share_percent`. Farms and imports do not."""
     label: ClassVar[str] = ""
     colour: ClassVar[str] = "#8a939c"
     strategies: ClassVar[Mapping[str, type[Strategy]]] = {"truthful": Strategy}

@@ -31,11 +31,11 @@ class PlantState:
     """None: not known, so that the first period has no ramp limit."""
     on: bool
     held_periods: int = 0
-    """How much longer its least up or down time keeps it as it is."""
+    """How much longer its minimum up or down time keeps it as it is."""
 
 
 class UnitCommitment:
-    """One plant's state from day to day, and its ramps and least times as terms for the market, in periods."""
+    """One plant's state from day to day, and its ramps and minimum times as terms for the market, in periods."""
 
     def __init__(self, plant: Plant, period_hours: float, rules: PowerSettings) -> None:
         self._plant, self._hours, self._always_on = plant, period_hours, rules.always_on
@@ -69,7 +69,7 @@ class UnitCommitment:
             start = max(up, least_mw) if plant.start_ramp_mw is None else plant.start_ramp_mw
             stop = max(down, least_mw) if plant.stop_ramp_mw is None else plant.stop_ramp_mw
             if self.state.on and opening_mw is not None:
-                # A fuel cap may have left it lower, from where it might not reach its least output in time.
+                # A fuel cap may have left it lower, from where it might not reach its minimum output in time.
                 opening_mw = max(opening_mw, series.of("plants", plant, "min_output_mw")[0])
         if min(up, down, start, stop) >= plant.capacity_mw:
             return None
@@ -144,7 +144,7 @@ def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) ->
 def _with_recovery(offer: PlantOffer, ceiling: Floats, scheduled_mw: Floats, hours: float) -> Floats:
     """Follow the schedule as closely as the plant can, and lower the ceiling wherever it is still on its way back.
 
-    It waits out its least down time, needs its start fuel, restarts only for a run that lasts its least up
+    It waits out its minimum down time, needs its start fuel, restarts only for a run that lasts its minimum up
     time, and climbs no faster than its ramp.
     """
     ceiling, unit, ramps, fuel = ceiling.copy(), offer.commitment, offer.ramps, offer.fuel
@@ -190,7 +190,7 @@ class ThermalPlant(Seller[PlantOffer]):
         self.running = UnitCommitment(plant, case.settings.period_hours, rules.power)
 
     def available(self, series: Window) -> Floats:
-        """A committed plant cannot be on with less than its least output."""
+        """A committed plant cannot be on with less than its minimum output."""
         most = super().available(series)
         if not self.running.committed:
             return most

@@ -48,7 +48,7 @@ class Seller(Participant[O]):
     Where the gas day starts after midnight, a seller of gas was scheduled for the first hours the day before.
     """
 
-    strategies = SELLERS
+    strategies, is_plant = SELLERS, True
     reserves: tuple[float | None, float | None] = None, None
     """How far it can move up and down in balancing. None: its capacity."""
     columns: ClassVar[Columns | None] = None
@@ -176,6 +176,7 @@ class Import(Seller[Offer]):
 
     kind, table, good, label, colour = "import", "power_imports", "power", "Imports", "#CC6677"
     columns = Columns("capacity_mw", "price_per_mwh")
+    is_plant = False
     bid_class: ClassVar[type[Offer]] = Offer
 
     def cost_curve(self, case: Case) -> tuple[Sequence[float], Sequence[float]]:

@@ -148,6 +148,7 @@ class Reservoir(Battery):
     """A hydro reservoir."""
 
     kind, table, label, colour = "reservoir", "reservoirs", "Reservoirs", "#2b74b3"
+    is_plant = True
 
     def physics(self, series: Window) -> StorePhysics:
         return replace(super().physics(series), inflow=self.column(series, "inflow_mw"))

@@ -183,7 +183,7 @@ class Commitment(Block):
         ids, periods = [unit.agent for unit in self.units], model.periods
         if self._switches(model.balancing):
             block.on = Var(ids, periods, within=Binary, doc="status of")
-            # The status and the least times leave these two no choice but 0 or 1.
+            # The status and the minimum times leave these two no choice but 0 or 1.
             block.start = Var(ids, periods, within=UnitInterval, doc="start of")
             block.stop = Var(ids, periods, within=UnitInterval, doc="stop of")
             model.round_up_where_positive(block.on, lambda plant, t: block.on[plant, t])
@@ -205,24 +205,24 @@ class Commitment(Block):
     def _add_switching(self, block: BlockData, model: Submodel) -> None:
         """on(t) − on(t − 1) = start(t) − stop(t).
 
-        Starts within the least up time ≤ on(t), and stops within the least down time ≤ 1 − on(t). That is the
-        convex hull of the least times. A plant that was forced off within its up time is released from it.
+        Starts within the minimum up time ≤ on(t), and stops within the minimum down time ≤ 1 − on(t). That is the
+        convex hull of the minimum times. A plant that was forced off within its up time is released from it.
         """
         units, periods = {unit.agent: unit for unit in self.units}, model.periods
         block.opening_on = model.parameter(list(units), doc="opening status of")
-        block.released = model.parameter(list(units), periods, doc="release from the least up time of")
+        block.released = model.parameter(list(units), periods, doc="release from the minimum up time of")
 
         @block.Constraint(list(units), periods, doc="switching of")
         def switching(b: BlockData, plant: str, t: int) -> Relation:
             before = b.opening_on[plant] if t == 1 else b.on[plant, t - 1]
             return b.on[plant, t] - before == b.start[plant, t] - b.stop[plant, t]
 
-        @block.Constraint(list(units), periods, doc="least up time of")
+        @block.Constraint(list(units), periods, doc="minimum up time of")
         def least_up_time(b: BlockData, plant: str, t: int) -> Relation:
             recent = range(max(t - units[plant].min_up_periods, 0) + 1, t + 1)
             return sum(b.start[plant, k] for k in recent) <= b.on[plant, t] + b.released[plant, t]
 
-        @block.Constraint(list(units), periods, doc="least down time of")
+        @block.Constraint(list(units), periods, doc="minimum down time of")
         def least_down_time(b: BlockData, plant: str, t: int) -> Relation:
             recent = range(max(t - units[plant].min_down_periods, 0) + 1, t + 1)
             return sum(b.stop[plant, k] for k in recent) <= 1 - b.on[plant, t]
@@ -231,21 +231,21 @@ class Commitment(Block):
         def starts_only_into_on(b: BlockData, plant: str, t: int) -> Relation:
             return b.start[plant, t] <= b.on[plant, t]
 
-        # The least up time implies it wherever the plant is not released.
+        # The minimum up time implies it wherever the plant is not released.
         model.lazy(block.starts_only_into_on)
 
     def _add_output_limits(self, block: BlockData, model: Submodel) -> None:
-        """least output × on ≤ output ≤ capacity × on, with reserves, and each step ≤ its width × on.
+        """minimum output × on ≤ output ≤ capacity × on, with reserves, and each step ≤ its width × on.
 
         The last tightens the relaxation: half a plant may not have the whole of its cheapest step.
         """
         units, periods = {unit.agent: unit for unit in self.units}, model.periods
-        block.waived = model.parameter(list(units), periods, doc="waived least output of")
-        block.shortfall = Var(list(units), periods, within=NonNegativeReals, doc="missed least output of")
+        block.waived = model.parameter(list(units), periods, doc="waived minimum output of")
+        block.shortfall = Var(list(units), periods, within=NonNegativeReals, doc="missed minimum output of")
         steps = [(u.agent, k) for u in self.units for k in range(1, len(u.step_widths_mw) + 1)]
         block.steps = Set(initialize=steps, dimen=2)
 
-        @block.Constraint(list(units), periods, doc="least output of")
+        @block.Constraint(list(units), periods, doc="minimum output of")
         def least_output(b: BlockData, plant: str, t: int) -> Relation:
             excused = b.waived[plant, t] + b.shortfall[plant, t]
             return lowest_output(model, plant, t) + excused >= units[plant].min_output_mw * b.on[plant, t]

@@ -199,6 +199,8 @@ class Case:
     gas_exports: tuple[GasExport, ...] = ()
     series: Mapping[str, Series] = field(default_factory=dict)
     """By `TABLE-COLUMN`, such as `plants-cost_per_mwh`."""
+    unread_tables: frozenset[str] = frozenset()
+    """The tables of components that lay beside the others, and that nothing declared."""
 
     @property
     def rows(self) -> dict[str, tuple[Any, ...]]:

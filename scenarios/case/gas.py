@@ -25,9 +25,9 @@ class GasNode(Component):
     """A node of the gas network. Equal limits fix its pressure."""
 
     pressure_min: NonNegativeFloat
-    """Its least pressure."""
+    """Its minimum pressure."""
     pressure_max: PositiveFloat
-    """Its greatest pressure."""
+    """Its maximum pressure."""
     height_m: Annotated[float, Field(ge=-11_000, le=9_000)] = 0.0
     """Its height above sea level. A pipe that climbs carries less."""
 
@@ -74,9 +74,9 @@ class Compressor(GasBranch):
 
     kind = "compressor"
     max_ratio: PositiveFloat
-    """The greatest outlet pressure, as a multiple of the inlet's."""
+    """The maximum outlet pressure, as a multiple of the inlet's."""
     min_ratio: NonNegativeFloat = 0.0
-    """The least outlet pressure, as a multiple of the inlet's."""
+    """The minimum outlet pressure, as a multiple of the inlet's."""
     flow_max: OptionalLimit = None
     """Its largest flow. Empty: no limit."""
     fuel_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
@@ -102,9 +102,9 @@ class Regulator(GasBranch):
 
     kind = "regulator"
     max_ratio: Annotated[float, Field(gt=0, le=1)] = 1.0
-    """The greatest outlet pressure, as a share of the inlet's."""
+    """The maximum outlet pressure, as a share of the inlet's."""
     min_ratio: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """The least outlet pressure, as a share of the inlet's."""
+    """The minimum outlet pressure, as a share of the inlet's."""
     flow_max: OptionalLimit = None
     """Its largest flow. Empty: no limit."""
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from scenarios.errors import InputError
 from scenarios.files.downloads import NamedColumns
 from scenarios.files.names import did_you_mean, fold, nearest
 from scenarios.files.numbers import NumberReader
-from scenarios.files.tables import Sheet, Table, read_sheets, read_table
+from scenarios.files.tables import ROWS_TO_SEARCH, Sheet, Table, read_sheet, read_sheets
 from scenarios.files.text import Encoding, read_toml
 from scenarios.files.timeline import TIME_COLUMNS
 from scenarios.files.units import Units, unit_of
@@ -50,6 +50,8 @@ class CaseFile(CaseSettings):
 
     encoding: Encoding | None = None
     """The code page of the files that are not Unicode, such as `cp1250`."""
+    text_marks: bool = False
+    """Whether a leading `'` [marks text](files.md#text-that-looks-like-something-else), and is taken off."""
     columns: dict[str, NamedColumns] | None = None
     """By a table's name: where [a download](files.md#downloads) holds the demand or the series."""
 
@@ -65,6 +67,9 @@ class CaseSource:
     faults: list[str] = field(default_factory=list)
     stated: CaseFile = field(default_factory=CaseFile)
     units: Units = field(default_factory=Units)
+    verbatim: bool = False
+    """Whether Sparkspread wrote it, so that no row is a title or a remark."""
+    unread_tables: set[str] = field(default_factory=set)
 
     def follow(self, stated: CaseFile) -> None:
         """Read the tables from now on as `case.toml` says."""
@@ -79,10 +84,11 @@ class CaseSource:
     def table(self, name: str, known: Collection[str]) -> Table:
         """A table, which is empty if the case has none. `known` are names that its header may hold."""
         part = self.parts.get(name, Sheet(name, []))
-        table = read_table(part, known, self.stated.encoding) if isinstance(part, Path) else part.table(known)
+        sheet = read_sheet(part, known, self.stated.encoding) if isinstance(part, Path) else part
+        table = sheet.verbatim() if self.verbatim and sheet.records else sheet.table(known)
         if name in self.parts and not table.header:
             raise InputError(f"{table.place}: the file is empty. If the case has no {name}, remove it.")
-        return table
+        return table.unmarked() if self.stated.text_marks else table
 
     def series_table(self, name: str, ids: list[str]) -> Table:
         """A table of periods or times, with a column of bare numbers for each id that it names."""
@@ -168,8 +174,8 @@ def _sort_out(
         elif table:
             source.parts[table], places[table] = content, place
         elif fold(name) not in PROSE:
-            strays.append((name, place))
-    for name, place in strays:
+            strays.append((name, place, content))
+    for name, place, content in strays:
         # `linse` is as like `links` as `lines`, and swapped letters are the likelier slip.
         swapped = next((table for table in tables if sorted(fold(table)) == sorted(fold(name))), None)
         meant = swapped or nearest(name.partition(".")[0], tables, MISSPELLING_LIKENESS)
@@ -187,6 +193,17 @@ def _sort_out(
                 "If an extension declares it, name that extension.",
                 place,
             )
+            if _lists_components(content):
+                source.unread_tables.add(name)
+
+
+def _lists_components(part: Path | Sheet) -> bool:
+    """Whether a file has a column `id`, as a table of components has and a file of wind has not."""
+    try:
+        sheet = read_sheet(part, ["id"]) if isinstance(part, Path) else part
+    except InputError:
+        return False
+    return any(fold(cell) == "id" for _, cells in sheet.records[:ROWS_TO_SEARCH] for cell in cells)
 
 
 def _sheet_settings(sheet: Sheet) -> dict[str, Any]:
@@ -287,7 +304,16 @@ def load_case(source: str | Path, *, added_tables: Iterable[type[Row]] = ()) -> 
     `added_tables` are the row classes of an extension's tables.
     """
     added = {row_class.table: row_class for row_class in added_tables}
-    files = open_case(source, [*added, *series_columns(added)])
+    return _read_case(open_case(source, [*added, *series_columns(added)]), added)
+
+
+def load_stored_case(folder: Path, added_tables: Iterable[type[Row]]) -> Case:
+    """Read the copy of a case that results hold. Every row of it is a component, whatever its id looks like."""
+    added = {row_class.table: row_class for row_class in added_tables}
+    return _read_case(replace(open_case(folder, [*added, *series_columns(added)]), verbatim=True), added)
+
+
+def _read_case(files: CaseSource, added: dict[str, type[Row]]) -> Case:
     faults = list(files.faults)
     settings = _read_settings(files, faults)
     tables = _read_tables(files, ROW_CLASSES | added, faults)
@@ -309,7 +335,7 @@ def load_case(source: str | Path, *, added_tables: Iterable[type[Row]] = ()) -> 
     if faults or settings is None:
         raise InputError(*faults)
     parts["added_tables"] = {name: parts.pop(name) for name in added}
-    case = Case(settings, **parts).in_order()
+    case = Case(settings, unread_tables=frozenset(files.unread_tables), **parts).in_order()
     if faults := [f"{files.place}: {fault}" for fault in whole_case_faults(case)]:
         raise InputError(*faults)
     return case

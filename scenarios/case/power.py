@@ -119,7 +119,7 @@ class Plant(Component):
     ramp_down_mw_per_hour: NonNegativeFloat | None = None
     """How fast its output can fall. Empty: no limit."""
     min_output_mw: Limit = 0.0
-    """Its least output while on, under `power.commitment`."""
+    """Its minimum output while on, under `power.commitment`."""
     start_cost: NonNegativePrice = 0.0
     """The cost of a start, without its gas."""
     start_fuel: NonNegativeFloat = 0.0
@@ -137,9 +137,9 @@ class Plant(Component):
     co2_per_mwh: NonNegativeFloat = 0.0
     """Tonnes of CO₂ for each MWh."""
     start_ramp_mw: NonNegativeFloat | None = None
-    """Its largest output in the period of a start. Empty: a period's ramp up, or its least output if more."""
+    """Its largest output in the period of a start. Empty: a period's ramp up, or its minimum output if more."""
     stop_ramp_mw: NonNegativeFloat | None = None
-    """Its largest output in the period before a stop. Empty: a period's ramp down, or its least output if more."""
+    """Its largest output in the period before a stop. Empty: a period's ramp down, or its minimum output if more."""
     reserve_up_cost_per_mw: NonNegativePrice = 0.0
     """The cost of holding a MW of up reserve for an hour, in a reserve market."""
     reserve_down_cost_per_mw: NonNegativePrice = 0.0

@@ -140,15 +140,18 @@ class Column:
 
 @cache
 def columns(row_class: type[Row]) -> tuple[Column, ...]:
-    hints = get_type_hints(row_class)
-    return tuple(
-        Column(
-            name=info.alias or field,
-            field=field,
-            kind=(get_args(hints[field]) or (hints[field],))[0],
-            required=info.is_required(),
-            refers_to=next((mark.table for mark in info.metadata if isinstance(mark, Refers)), None),
-            varies=next((mark for mark in info.metadata if isinstance(mark, Varies)), None),
+    hints, found = get_type_hints(row_class), []
+    for field, info in row_class.model_fields.items():
+        # In `NodeId | None`, the marks stay inside the union.
+        marks = [*info.metadata, *(mark for arm in get_args(info.annotation) for mark in get_args(arm)[1:])]
+        found.append(
+            Column(
+                name=info.alias or field,
+                field=field,
+                kind=(get_args(hints[field]) or (hints[field],))[0],
+                required=info.is_required(),
+                refers_to=next((mark.table for mark in marks if isinstance(mark, Refers)), None),
+                varies=next((mark for mark in marks if isinstance(mark, Varies)), None),
+            )
         )
-        for field, info in row_class.model_fields.items()
-    )
+    return tuple(found)

@@ -32,11 +32,17 @@ def case_warnings(case: Case) -> list[str]:
     """Each suspicion about a case that has no faults."""
     checks = (_unreached_power, _unreached_gas, _linepack, _demand_sizes, _units, _shedding_costs)
     ordered = case.in_order()
-    return [*import_losses(case), *(warning for check in checks for warning in check(ordered))]
+    return [*omissions(case), *(warning for check in checks for warning in check(ordered))]
 
 
-def import_losses(case: Case) -> list[str]:
-    return [f"This case differs from its source. {loss}" for loss in case.settings.import_losses]
+def omissions(case: Case) -> list[str]:
+    """What the case's source or its files hold, and the case does not."""
+    lost = [f"This case differs from its source. {loss}" for loss in case.settings.import_losses]
+    if case.unread_tables:
+        lost.append(
+            f"No extension declares {_some(case.unread_tables)}, so those rows are left out of the case."
+        )
+    return lost
 
 
 def _unreached_power(case: Case) -> Iterator[str]:

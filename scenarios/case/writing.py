@@ -1,6 +1,7 @@
 """Writes a case as a folder that reads back exactly."""
 
 import csv
+import io
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -10,31 +11,43 @@ import tomli_w
 from scenarios.case.case import DEMAND_NODES, Case, Demand, Series
 from scenarios.case.row import Row, columns
 from scenarios.case.series import series_columns
+from scenarios.files.rows import needs_mark
 
 
 def write_case(case: Case, folder: str | Path) -> None:
     """Write `case.toml` and the tables. An earlier case's tables in the folder are replaced or removed."""
-    case, folder = case.in_order(), Path(folder)
+    files, folder = case_files(case), Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    shares = (f"{name}_shares" for name in DEMAND_NODES)
+    for name in (*case.rows, *DEMAND_NODES, *shares, *series_columns(case.row_classes)):
+        if f"{name}.csv" not in files:
+            (folder / f"{name}.csv").unlink(missing_ok=True)
+
+
+def case_files(case: Case, *, marks: bool = True) -> dict[str, bytes]:
+    """The files that a case is written as, by name. With `marks`, text that would not stay text gets one."""
+    case, marked = case.in_order(), set()
+
+    def text(value: object) -> str:
+        if marks and isinstance(value, str) and needs_mark(value):
+            marked.add(value)
+            return f"'{value}"
+        return _text(value)
+
     tables = {name: _component_rows(rows) for name, rows in case.rows.items()}
     for name, nodes in DEMAND_NODES.items():
         ids = [node.id for node in getattr(case, nodes)]
         tables[name] = _demand_rows(getattr(case, name), ids, case.settings.period_hours)
-        tables[f"{name}_shares"] = []
-    tables |= {name: [] for name in series_columns(case.row_classes)}
-    tables |= {name: _series_rows(series) for name, series in case.series.items()}
-    folder.mkdir(parents=True, exist_ok=True)
-    keys = case.settings.model_dump(exclude_none=True)
-    settings = tomli_w.dumps({key: value for key, value in keys.items() if value != ()})
-    (folder / "case.toml").write_text(settings, encoding="utf-8")
-    for name, rows in tables.items():
-        path = folder / f"{name}.csv"
-        if rows:
-            # A series has millions of plain numbers, which the csv module spells faster by itself.
-            _write_rows(
-                path, rows if name in case.series else ([_text(value) for value in row] for row in rows)
-            )
-        else:
-            path.unlink(missing_ok=True)
+    files = {f"{name}.csv": _csv(map(text, row) for row in rows) for name, rows in tables.items() if rows}
+    for name, series in case.series.items():
+        # A series has millions of plain numbers, which the csv module spells faster by itself.
+        header, *rows = _series_rows(series)
+        files[f"{name}.csv"] = _csv([map(text, header), *rows])
+    keys = case.settings.model_dump(exclude_none=True) | ({"text_marks": True} if marked else {})
+    files["case.toml"] = tomli_w.dumps({key: value for key, value in keys.items() if value != ()}).encode()
+    return dict(sorted(files.items()))
 
 
 def _component_rows(rows: Sequence[Row]) -> list[list[object]]:
@@ -66,9 +79,10 @@ def _series_rows(series: Series) -> list[list[object]]:
     return [["time" if series.times else "period", *series.ids], *rows]
 
 
-def _write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
+def _csv(rows: Iterable[Iterable[object]]) -> bytes:
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(rows)
+    return file.getvalue().encode()
 
 
 def _text(value: object) -> str:

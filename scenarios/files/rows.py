@@ -30,6 +30,18 @@ class Record(NamedTuple):
     cells: list[str]
 
 
+def needs_mark(text: str) -> bool:
+    """Whether a spreadsheet would run it as a formula, or a table's reader take its row for a remark."""
+    text = text.lstrip("'")
+    return bool(
+        re.match(r"[=@#]|[+-](?![0-9.]+$)", text) or _REMARK.match(text) or _TOTAL.fullmatch(text.rstrip(":"))
+    )
+
+
+def unmarked(cells: list[str]) -> list[str]:
+    return [cell[1:] if cell[:1] == "'" and needs_mark(cell) else cell for cell in cells]
+
+
 def filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
@@ -140,7 +152,8 @@ def misfits(place: str, header: list[str], records: list[Record], delimiter: str
     width = max((i + 1 for i, name in enumerate(header) if name), default=0)
     causes = dict.fromkeys(
         _commented_out(records),
-        "the row begins with #, so it may be a comment or not. Delete the row or the #.",
+        "the row begins with #, so it may be a comment or not. Delete the row or the #. "
+        "For an id that begins with #, see text_marks in docs/files.md.",
     )
     if delimiter:
         causes |= _short_rows(place, header[:width], records)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -18,7 +18,15 @@ from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean, fold, split_unit
 from scenarios.files.numbers import NumberReader, StoredNumber, looks_numeric
 from scenarios.files.rows import NOTE_COLUMNS as NOTE_COLUMNS
-from scenarios.files.rows import TEXT_COLUMNS, filled, is_short_text, is_title, misfits, without_remarks
+from scenarios.files.rows import (
+    TEXT_COLUMNS,
+    filled,
+    is_short_text,
+    is_title,
+    misfits,
+    unmarked,
+    without_remarks,
+)
 from scenarios.files.rows import Record as Record
 from scenarios.files.text import read_text
 from scenarios.files.workbook import WORKBOOK_SUFFIXES, read_workbook
@@ -48,6 +56,11 @@ class Table:
         if len(numeric) < len(self.header):
             rows = [[cells[i] for i in numeric] for cells in rows]
         return NumberReader(rows, self.delimiter)
+
+    def unmarked(self) -> "Table":
+        """Without the apostrophes that keep text from being taken for a formula or a remark."""
+        records = [Record(row, unmarked(cells)) for row, cells in self.records]
+        return replace(self, header=unmarked(self.header), records=records)
 
     def fault(self, row: int, column: int, cause: str) -> str:
         if column in self.origins:
@@ -128,6 +141,11 @@ class Sheet:
                     f"{self.place}, row {row}: this row stands above the header, row {header.row}."
                 )
         return self.table_under(header.cells, self.records[start + 1 :])
+
+    def verbatim(self) -> Table:
+        """The table of a file that a program wrote: a header, and rows of which none is a remark."""
+        header, *records = self.records
+        return Table(self.place, header.cells, records, self.delimiter)
 
     def first_full_row(self) -> int:
         """The position of the first row that is not a title."""

@@ -171,7 +171,7 @@ class GasNetwork:
 
     def _note_flow_limits(self, link: Link, even: bool) -> None:
         if link.flow_min_kg_s > 0:
-            self.draft.loss("Least flows are left out", link.id)
+            self.draft.loss("Minimum flows are left out", link.id)
         if even and link.flow_min_kg_s != -link.flow_max_kg_s:
             self.draft.loss("One flow limit serves both directions, where the file has two", link.id)
 

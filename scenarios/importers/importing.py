@@ -23,8 +23,6 @@ from scenarios.importers.pypsa_network import read_pypsa
 from scenarios.importers.rts_gmlc import holds_rts_gmlc, read_rts_gmlc
 
 NETCDF_MARKS = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-# Beyond this, a day of exact flow can take minutes.
-MOST_PIPES_FOR_EXACT_FLOW = 15
 
 
 class Format(Enum):
@@ -124,9 +122,7 @@ def import_case(files: Sequence[Path]) -> Imported:
     named = [paths[form] for form in networks if form in paths] + sorted(gaslib)[:1]
     case = draft.case(" + ".join(path.resolve().stem if path.is_dir() else path.stem for path in named))
     if case.pipes:
-        draft.study.setdefault(
-            "gas.flow", "exact" if len(case.pipes) <= MOST_PIPES_FOR_EXACT_FLOW else "outer"
-        )
+        draft.study["gas.flow"] = "exact"
     return Imported(case, draft.notes(), draft.study)
 
 

@@ -119,7 +119,7 @@ def _key(title: str) -> str:
     return fold(title.replace("+", "plus"))
 
 
-PAPER_STUDY = {"designs": ["seq-dec", "seq-coup", "stoch-coup"], "gas.flow": "outer"}
+PAPER_STUDY = {"designs": ["seq-dec", "seq-coup", "stoch-coup"]}
 PAPER_FARM_MW = 600.0
 PRESSURE_TABLE_OFFSET = 100
 
@@ -133,6 +133,7 @@ def read_paper_workbook(path: Path, draft: Draft) -> None:
     _read_demands(path, tables, draft)
     draft.settings["format"] = 1
     draft.study |= PAPER_STUDY
+    draft.note('The paper relaxes Weymouth\'s law. For its model, set gas.flow = "outer" in study.toml.')
     for key, title in SHED_COSTS.items():
         for row in tables[title]:
             draft.settings[key] = row.positive("2")

@@ -97,7 +97,7 @@ def daily_figures(
         "day_ahead_cost": accounts.day_ahead_cost,
         "balancing_cost": balancing,
         "total_cost": accounts.day_ahead_cost + balancing,
-        "gfpp_share_percent": _gfpp_share_percent(day),
+        "gfpp_share_percent": _gfpp_share_percent(day, participants),
         "power_shed_mwh": expected(lambda stage: day.total(stage.power["demand.shed"])),
         "gas_shed": expected(lambda stage: day.total(stage.gas["demand.shed"])),
         "unserved_fuel": float(day.expected(lambda realisation: day.total(realisation.refused))),
@@ -132,14 +132,14 @@ def inventory_figures(total_cost: float, stock_used: float, prices: Mapping[str,
     }
 
 
-def _gfpp_share_percent(day: Day) -> float:
+def _gfpp_share_percent(day: Day, participants: Sequence[Participant[Any]]) -> float:
     """The mean over periods of GFPP output / all plants' output, day ahead."""
-    output = {kind: np.zeros(day.periods) for kind in ("gfpp", "thermal")}
-    for position, rates in day.schedule.power.positions.items():
-        if position.kind in output:
-            output[position.kind] += rates[: day.periods]
-    total = output["gfpp"] + output["thermal"]
-    return 100 * float(np.divide(output["gfpp"], total, out=np.zeros_like(total), where=total > 1e-9).mean())
+    gas_fired, total = np.zeros((2, day.periods))
+    for plant in (agent for agent in participants if agent.is_plant and agent.good == "power"):
+        output_mw = np.maximum(day.schedule.power.positions[plant.position][: day.periods], 0.0)
+        total += output_mw
+        gas_fired += output_mw * (plant.kind == "gfpp")
+    return 100 * float(np.divide(gas_fired, total, out=np.zeros_like(total), where=total > 1e-9).mean())
 
 
 def _linepack_missed(stage: Schedule) -> float:

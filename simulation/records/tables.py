@@ -271,7 +271,7 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseS
         "held_back_missed": "the linepack held back fell short by",
         "storage_missed": "closing storage levels were missed by",
         "power_dumped_mwh": "power had nowhere to go. MWh dumped:",
-        "plant_limits_missed_mwh": "plants fell below their ramps or least outputs, for want of demand or gas. MWh:",
+        "plant_limits_missed_mwh": "plants fell below their ramps or minimum outputs, for want of demand or gas. MWh:",
         "reserve_shortage_mwh": "the reserve requirement was not met. MW × hours lacking:",
         "gas_dumped": "gas had nowhere to go. Dumped:",
     }.items():

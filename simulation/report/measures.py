@@ -33,7 +33,7 @@ MEASURES = {
     "storage_missed": ("Closing storage levels missed", "stored"),
     "power_dumped_mwh": ("Power dumped", "MWh"),
     "gas_dumped": ("Gas dumped", "gas"),
-    "plant_limits_missed_mwh": ("Ramps and least outputs missed", "MWh"),
+    "plant_limits_missed_mwh": ("Ramps and minimum outputs missed", "MWh"),
     "reserve_shortage_mwh": ("Reserve lacking", "MW × h"),
 }
 UNITS_OF_KEYS = {

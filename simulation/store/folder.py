@@ -16,9 +16,10 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from scenarios.case.writing import case_files
 from scenarios.errors import InputError
 from simulation.store.journal import Journal, draft_of, read_document, replacing, write_document
-from simulation.study.inputs import StudyInputs, case_files
+from simulation.study.inputs import StudyInputs
 from simulation.study.keys import flattened
 from simulation.study.settings import Study
 

@@ -44,7 +44,9 @@ def idle_settings(
     if study.power.always_on and study.power.commitment:
         idle["power.commitment"] = "power.always_on keeps every plant on"
     elif study.power.commitment and not any(plant.has_commitment_terms for plant in case.plants):
-        idle["power.commitment"] = "it needs a plant with a least output, a least time or a cost of being on"
+        idle["power.commitment"] = (
+            "it needs a plant with a minimum output, a minimum time or a cost of being on"
+        )
     if study.power.co2_price and not any(p.co2_per_mwh or p.backup_co2_per_mwh for p in case.plants):
         idle["power.co2_price"] = "it needs a plant with a co2_per_mwh"
     if study.gas.opening_linepack_scale != 1 and not linepack[0]:

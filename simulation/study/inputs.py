@@ -5,13 +5,13 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from agents.components import components_of
 from agents.designs import design_named
-from scenarios import Case, load_case, write_case
+from scenarios import Case, load_case
 from scenarios.case.row import columns
+from scenarios.case.writing import case_files
 from scenarios.files.text import read_bytes
 from simulation.study.keys import WIND_FILE_KEYS, flattened
 from simulation.study.loading import import_modules, module_sources
@@ -56,7 +56,10 @@ class StudyInputs:
 
     def fingerprint(self, study: Study, experiment: str | None = None) -> dict[str, Any]:
         """All that the results depend on. Files count by their content, so a project may be moved."""
-        digests = {source: _digest(*case_files(case).items()) for source, case in self.cases.items()}
+        # Without marks, as the first release counted a case.
+        digests = {
+            source: _digest(*case_files(case, marks=False).items()) for source, case in self.cases.items()
+        }
         # A file's name counts too, because it says which farm the file is for.
         digests |= {str(path): _digest((path.name, content)) for path, content in self.wind_files.items()}
 
@@ -123,13 +126,6 @@ def read_inputs(studies: Iterable[Study]) -> StudyInputs:
 def wind_files(study: Study) -> list[Path]:
     values = [getattr(study.wind, key) for key in WIND_FILE_KEYS]
     return [path for value in values if value for path in (value if isinstance(value, tuple) else [value])]
-
-
-def case_files(case: Case) -> dict[str, bytes]:
-    """The files that a case is written as."""
-    with TemporaryDirectory() as folder:
-        write_case(case, folder)
-        return {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
 
 
 def _digest(*files: tuple[str, bytes]) -> str:

@@ -93,7 +93,7 @@ def test_must_run_output_with_nowhere_to_go_is_named(case_of, simulate):
     assert run.total() == approx(10 * 45 + 5 * 2)
 
 
-def test_a_committed_plant_follows_its_changing_least_output(case_of, simulate):
+def test_a_committed_plant_follows_its_changing_minimum_output(case_of, simulate):
     cheap = {"capacity_mw": 100, "cost_per_mwh": 10, "stop_cost": 7}
     case = case_of([30] * 4, plants={"cheap": cheap, "coal": COAL})
     case = varying(
@@ -114,7 +114,7 @@ def test_a_committed_plant_follows_its_changing_least_output(case_of, simulate):
         ({"cost_per_mwh": 90, "hours_on_before": 4}, [0] * 6),
     ],
 )
-def test_least_times_count_the_hours_before_the_run(case_of, simulate, before, expected):
+def test_minimum_times_count_the_hours_before_the_run(case_of, simulate, before, expected):
     unit = {"capacity_mw": 100, "min_output_mw": 20, "min_up_hours": 4, "min_down_hours": 4} | before
     run = simulate(case_of([50, 50], plants={"unit": unit, "coal": COAL}), days=3, **UNITS)
     assert run.output("unit") == approx(expected)
@@ -265,3 +265,17 @@ def test_days_that_differ_only_in_their_series_share_one_model(case_of):
     compiled = _compile.cache_info().misses
     model.step(), model.step()
     assert _compile.cache_info().misses == compiled
+
+
+def test_a_reservoir_is_a_plant_in_the_gas_fired_share_and_its_water_is_stock(case_of, simulate):
+    lake = {"bus": "A", "power_mw": 30, "opening_level_mwh": 100, "closing_level_mwh": 0}
+    case = case_of(
+        [100],
+        plants={"ccgt": {"capacity_mw": 200, "gas_node": "N", "fuel_per_mwh": 10}},
+        gas_producers={"hub": {"capacity": 5000, "cost": 1}},
+        reservoirs={"lake": lake},
+        power_imports={"border": {"bus": "A", "capacity_mw": 10, "price_per_mwh": 5}},
+    )
+    costs = simulate(varying(case, gas_producers__cost={"hub": [3, 20, 4]}), days=3)["costs"]
+    assert costs.gfpp_share_percent.tolist() == approx([100 * 60 / 90] * 3)
+    assert costs.inventory_cost.tolist() == approx([30 * 10 * 4] * 3)

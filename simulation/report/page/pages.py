@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from scenarios.case.case import Floats
-from scenarios.case.suspicions import import_losses
+from scenarios.case.suspicions import omissions
 from simulation.records.daily import compared_cost
 from simulation.records.tables import GAP_ROUNDING, LARGE_WEYMOUTH_ERROR, NEGLIGIBLE
 from simulation.report.charts import runs
@@ -243,7 +243,7 @@ def _caveats(days: Days, figures: Figures, totals: Mapping[str, float], results:
     """What could overturn the answer."""
     if not results.summary["finished"]:
         yield results.warnings[0]
-    yield from import_losses(days.case)
+    yield from omissions(days.case)
     if len(figures) > 1:
         first, second, *_ = (figures[design] for design in sorted(totals, key=totals.__getitem__))
         least, next_least, *_ = sorted(totals.values())

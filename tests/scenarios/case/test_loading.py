@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,12 @@ import pytest
 from openpyxl import Workbook
 
 from scenarios import InputError, load_case, write_case
-from scenarios.case.case import ROW_CLASSES
+from scenarios.case.case import ROW_CLASSES, Case, CaseSettings, Demand, Series
+from scenarios.case.loading import load_stored_case
+from scenarios.case.power import Bus, Plant
+from scenarios.case.row import Component, NodeId
+from scenarios.case.suspicions import omissions
+from scenarios.case.writing import case_files
 
 TINY_CASES = Path(__file__).parents[2] / "cases"
 REFUSED = {
@@ -211,3 +217,71 @@ def test_a_workbook_names_the_sheet_at_fault(small_case):
         load_case(as_workbook(small_case(plants=PLANTS + "coal,East,1,1\n"), lines="linse"))
     assert 'sheet linse: a case has no such table. Did you mean "lines"?' in str(caught.value)
     assert "sheet plants, row 2, column bus" in str(caught.value)
+
+
+AWKWARD_IDS = [
+    "#old",
+    "# 2",
+    "=1+1",
+    "'=1+1",
+    "'a",
+    "@a",
+    "-2+3",
+    "-2",
+    "+w",
+    "Total",
+    "zz",
+    "Source: A",
+    "period",
+    "note",
+]
+
+
+def case_named(name):
+    return Case(
+        CaseSettings(periods_per_day=1),
+        buses=(Bus(id="1"), Bus(id=name, name=name)),
+        plants=tuple(Plant(id=own, bus=name, capacity_mw=9, cost_per_mwh=2) for own in ("3", name)),
+        power_demand=Demand(np.array([[0.0], [5.0]])),
+        series={"plants-availability": Series((name,), np.array([[0.5]]))},
+    ).in_order()
+
+
+@pytest.mark.parametrize("name", AWKWARD_IDS)
+def test_an_id_that_looks_like_something_else_reads_back(name, tmp_path):
+    case = case_named(name)
+    write_case(case, tmp_path)
+    back = load_case(tmp_path)
+    assert (back.buses, back.plants) == (case.buses, case.plants)
+    assert back.power_demand.rates.tolist() == case.power_demand.rates.tolist()
+    assert back.series["plants-availability"].ids == (name,)
+    for file in tmp_path.glob("*.csv"):
+        assert not re.search(r"(^|,)([=@+]|-2\+)", file.read_text(), re.MULTILINE)
+
+
+@pytest.mark.parametrize("name", AWKWARD_IDS)
+def test_a_stored_copy_without_marks_reads_back(name, tmp_path):
+    case = case_named(name)
+    for file, content in case_files(case, marks=False).items():
+        (tmp_path / file).write_bytes(content)
+    assert load_stored_case(tmp_path, []).plants == case.plants
+
+
+def test_a_table_that_nothing_declares_is_named_with_the_case(tmp_path):
+    write_case(case_named("a"), tmp_path)
+    (tmp_path / "terminals.csv").write_text("id,bus\nT,a\n")
+    (tmp_path / "gusts.csv").write_text("hour,s1\n1,0.5\n")
+    assert omissions(load_case(tmp_path)) == [
+        'No extension declares "terminals", so those rows are left out of the case.'
+    ]
+
+
+def test_an_optional_reference_is_checked(tmp_path):
+    class Boiler(Component):
+        table = "boilers"
+        node: NodeId | None = None
+
+    write_case(case_named("a"), tmp_path)
+    (tmp_path / "boilers.csv").write_text("id,node\nB,nowhere\nC,\n")
+    with pytest.raises(InputError, match=r'boilers.csv, row 2, column node: .*"nowhere"'):
+        load_case(tmp_path, added_tables=[Boiler])
