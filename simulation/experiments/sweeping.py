@@ -263,8 +263,7 @@ def _analyse(folder: Folder, plan: Plan) -> dict[str, Any]:
         derived["sobol"] = sobol_indices(runs, plan.settings, plan.samples)
     derived = {name: table for name, table in derived.items() if len(table)}
     for name, table in derived.items():
-        with folder.writing(f"{name}.csv") as draft:
-            table.to_csv(draft, index=False, lineterminator="\n")
+        write_rows(folder, name, list(table), table.to_dict("records"))
     failed, warned = runs[runs["status"] != "ok"], runs[runs["warnings"].notna()]
     warnings = [
         f"{rows['run'].nunique():,} of {plan.runs:,} runs {what}. The first is run {rows['run'].iloc[0]}: "
