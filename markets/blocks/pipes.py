@@ -381,7 +381,12 @@ class Pipes(Block):
             initialize=[(*key, end) for key, leg in legs.items() for end in leg.ends], dimen=3
         )
         block.is_forward = Var(list(two_way), periods, within=Binary, doc="direction of pipe")
-        block.forward_pressure = Var(block.ends, periods, within=NonNegativeReals, doc="end pressure of pipe")
+        block.forward_pressure = Var(
+            block.ends,
+            periods,
+            bounds=lambda _, pipe, node, t: (0.0, nodes[node].pressure_max),
+            doc="end pressure of pipe",
+        )
 
         @block.Expression(block.leg_ends, periods)
         def end_pressure(b: BlockData, pipe: str, way: str, node: str, t: int) -> Term:

@@ -97,6 +97,7 @@ DECIDED = (Status.kOptimal, Status.kModelEmpty, *NO_SOLUTION)
 VIOLATION = 1e-6
 FEASIBILITY_TOLERANCE = 10 * VIOLATION
 DUAL_TOLERANCE = 1e-6
+ROUNDING = 1e-10
 # A lazy row that has not bound through this many warm starts is let go.
 PATIENCE = 4
 _BASIS_STATUS = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
@@ -139,6 +140,7 @@ class Simplex:
         self._highs: highspy.Highs | None = None
         self._active, self._idle, self._basic = start.rows, start.idle.copy(), start.basic
         self._extra: Rows | None = None
+        self._solved: Terms | None = None
 
     def adopt(self, start: WarmStart) -> None:
         """Restart from a program with the same numbering, in which other rows were eager or said nothing."""
@@ -201,6 +203,7 @@ class Simplex:
     def solve(self, terms: Terms, *, all_rows: bool = True) -> Solution:
         """Without `all_rows`, of the rows held so far: its objective is a bound, and its values may be no solution."""
         values, duals = self._optimise(terms, all_rows)
+        self._solved = terms
         by_row = self._duals = np.zeros(len(self._row_lower))
         by_row[self._active] = duals
         own = self._matrix.shape[0]
@@ -223,7 +226,10 @@ class Simplex:
 
     def keep_to_optima(self, terms: Terms) -> tuple[Terms, Floats]:
         """Solve, and from now on allow only the optima. Returns the terms that do so, and one of the optima."""
-        solution, (rows, _), own = self.solve(terms), self.all_rows(), self._matrix.shape[0]
+        # From the optimum of other terms, a solve without the tie costs would wander.
+        near = self._among_optima or self._keeps_rest or (self._solved and terms.same_as(self._solved))
+        solution = self.solve(terms) if near else self.solve_without_ties(terms)
+        (rows, _), own = self.all_rows(), self._matrix.shape[0]
         reduced = solution.marginals * ~self.program.parameter
         lower, upper = self._pinned(solution.values, reduced, terms.lower, terms.upper)
         least, most = self._pinned(rows.matrix @ solution.values, self._duals, rows.lower, rows.upper)
@@ -236,6 +242,25 @@ class Simplex:
         # What is pinned costs the same everywhere. An interior point's duals are too rough to drop the rest.
         rest = (terms.cost - (self._duals * (least == most)) @ rows.matrix) * (lower < upper)
         return Terms(lower, upper, rest * self._keeps_rest), solution.values
+
+    def movable(self, terms: Terms) -> Mask:
+        """After `keep_to_optima`, the columns in which the optima may differ.
+
+        They are those that are neither basic nor pinned, and the basic ones that follow any move of these or of a
+        row. One move at random finds them all.
+        """
+        assert self._highs is not None
+        loose, rows = ~self.program.parameter & (terms.lower < terms.upper), self.all_rows()[0]
+        status, basic = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk or not len(basic):
+            return loose
+        random, columns = np.random.default_rng(0), self.free[basic[basic >= 0]]
+        move = random.uniform(1, 2, len(loose)) * loose
+        push = random.uniform(1, 2, len(self._active)) * (rows.lower < rows.upper)[self._active]
+        move[columns] = push[-1 - basic[basic < 0]] = 0.0
+        status, following = self._highs.getBasisSolve(push + (rows.matrix @ move)[self._active])
+        move[columns] = following[basic >= 0] if status == highspy.HighsStatus.kOk else 1.0
+        return loose & (np.abs(move) > ROUNDING)
 
     def all_rows(self) -> tuple[Rows, Mask]:
         """The program's rows and those added, and which of them are held."""
@@ -459,6 +484,9 @@ class Interior(Simplex):
             # Where demand cannot rise even by the perturbation, the true terms may still have a solution.
             return self.solve(terms)
         return replace(self.solve(terms), marginals=perturbed.marginals)
+
+    def movable(self, terms: Terms) -> Mask:
+        return ~self.program.parameter & (terms.lower < terms.upper)
 
     def bound_under(self, terms: Terms, values: Floats) -> float:
         """An interior point leaves a little slack in rows that have a dual."""

@@ -19,6 +19,7 @@ from markets.solver.program import (
     UNSOLVED,
     Floats,
     Indices,
+    Mask,
     Matrix,
     OutOfTimeError,
     Program,
@@ -33,10 +34,15 @@ PRECISION = 1e-10
 """Of the quadratic program, whose rows and columns are scaled to about 1."""
 UNMOVED = 1e-8
 """A column that moves by less than this share of its size stays where the linear program put it."""
-STALLED_GAP, MOST_ITERATIONS = 1e-4, 100
-AFTER = 1e-7
-"""The weight of the other columns while the first are shared. It only keeps them from roaming."""
+STALLED_SLOPE, STALLED_GAP, MOST_ITERATIONS = 1e-7, 1e-4, 60
+ATTEMPTS = (
+    {"kkt_solver": piqp.KKTSolver.sparse_ldlt_ineq_cond},
+    {"kkt_solver": piqp.KKTSolver.sparse_ldlt, "iterative_refinement_always_enabled": True},
+)
+"""The quickest linear algebra, and then the most careful."""
 SAME_COST = 1e-7
+STRONGEST = 1e4
+"""Preferences are scaled to this, so that the slightest stands clear of the dual tolerance in any unit of gas."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +67,17 @@ def by_tie_rule(solver: Simplex, terms: Terms, solution: Solution, rule: TieRule
     with contextlib.suppress(*UNSOLVED, OutOfTimeError), solver.narrowing():
         within, values = solver.keep_to_optima(terms)
         if (preference := rule.preference * (within.lower < within.upper)).any():
+            preference *= STRONGEST / np.abs(preference).max()
             within, values = solver.keep_to_optima(replace(within, cost=within.cost + preference))
-        weighted = (rule.curvature > 0) & (within.lower < within.upper)
+        movable = solver.movable(within)
+        weighted = (rule.curvature > 0) & movable
         if (first := weighted & (rule.first > 0)).any() and (weighted & ~first).any():
-            shares = np.where(first, 1.0, AFTER)
-            values = _least_squares(solver, within, values, shares * rule.curvature, shares * rule.slope)
-            within = within.fixing(first, values[first])
-        values = _least_squares(solver, within, values, rule.curvature, rule.slope)
+            values = _least_squares(
+                solver, within, values, movable, first * rule.curvature, first * rule.slope
+            )
+            movable = movable & ~first
+        if weighted.any():
+            values = _least_squares(solver, within, values, movable, rule.curvature, rule.slope)
         # What is not produced or not shed must be zero, and not nearly zero.
         values = np.where(~solver.program.parameter & (values - terms.lower < UNMOVED), terms.lower, values)
         cost = terms.cost_of(values)
@@ -76,42 +86,52 @@ def by_tie_rule(solver: Simplex, terms: Terms, solution: Solution, rule: TieRule
     return replace(solution, tied=True)
 
 
-def _least_squares(optima: Simplex, terms: Terms, values: Floats, curvature: Floats, slope: Floats) -> Floats:
+def _least_squares(
+    optima: Simplex, terms: Terms, values: Floats, movable: Mask, curvature: Floats, slope: Floats
+) -> Floats:
     """It is solved for the move from `values`, so that a feasible point stays feasible to the last digits."""
-    rows, held = optima.all_rows()
-    at, fixed = rows.matrix @ values, optima.program.parameter
-    lower = np.where(fixed, 0.0, np.minimum(terms.lower - values, 0.0))
-    upper = np.where(fixed, 0.0, np.maximum(terms.upper - values, 0.0))
-    equal = rows.lower == rows.upper
+    (rows, held), columns = optima.all_rows(), np.flatnonzero(movable)
+    matrix = rows.matrix[:, columns]
+    touched = np.flatnonzero(np.diff(matrix.indptr))
+    at, least, most = (rows.matrix @ values)[touched], rows.lower[touched], rows.upper[touched]
     limits = (
-        np.where(equal, 0.0, room)
-        for room in (np.minimum(rows.lower - at, 0), np.maximum(rows.upper - at, 0))
+        np.where(least == most, 0.0, room) for room in (np.minimum(least - at, 0), np.maximum(most - at, 0))
     )
-    none, zeros = np.zeros(len(values), dtype=bool), np.zeros(len(values))
-    moves = Program(
-        Rows(rows.matrix, *limits),
-        np.full(len(at), EAGER),
-        none,
-        none,
-        Matrix((0, len(values))),
-        zeros,
-        zeros,
+    start, lower, upper = values[columns], terms.lower[columns], terms.upper[columns]
+    moved = values.copy()
+    move = _best_move(
+        Rows(matrix[touched], *limits),
+        held[touched],
+        Terms(
+            np.minimum(lower - start, 0.0),
+            np.maximum(upper - start, 0.0),
+            slope[columns] + curvature[columns] * start,
+        ),
+        curvature[columns],
+        np.maximum(np.abs(start), 1.0),
     )
-    small = restrict(moves, Terms(lower, upper, zeros))
+    moved[columns] = np.clip(start + move, lower, upper)
+    return moved
+
+
+def _best_move(rows: Rows, held: Mask, terms: Terms, curvature: Floats, magnitudes: Floats) -> Floats:
+    """Rows that are not `held` join as they are violated. A column without limits is scaled by its magnitude."""
+    width = len(curvature)
+    none, zeros = np.zeros(width, dtype=bool), np.zeros(width)
+    small = restrict(
+        Program(rows, np.full(len(held), EAGER), none, none, Matrix((0, width)), zeros, zeros), terms
+    )
     free = np.flatnonzero(small.terms.lower < small.terms.upper)
     if not len(free):
-        return values
-    curvature, slope = (
-        np.bincount(small.stand_ins, part, len(values)) for part in (curvature, slope + curvature * values)
-    )
+        return zeros
     lower, upper = small.terms.lower[free], small.terms.upper[free]
-    sizes = np.where(np.isfinite(upper - lower), upper - lower, np.maximum(np.abs(values[free]), 1.0))
+    sizes = np.where(np.isfinite(upper - lower), upper - lower, magnitudes[free])
     matrix = Matrix(small.program.rows.matrix[:, free] @ sparse.diags_array(sizes))
     rows = replace(small.program.rows, matrix=matrix)
     while True:
         move = _quadratic(
-            curvature[free] * sizes**2,
-            slope[free] * sizes,
+            np.bincount(small.stand_ins, curvature, width)[free] * sizes**2,
+            small.terms.cost[free] * sizes,
             rows,
             np.flatnonzero(held & rows.bounded),
             lower / sizes,
@@ -121,9 +141,9 @@ def _least_squares(optima: Simplex, terms: Terms, values: Floats, curvature: Flo
         if not (violated := ~held & (np.maximum(rows.lower - at, at - rows.upper) > VIOLATION / 10)).any():
             break
         held = held | violated
-    moved = np.zeros(len(values))
+    moved = np.zeros(width)
     moved[free] = sizes * move * (np.abs(move).max() > UNMOVED)
-    return np.where(fixed, values, np.clip(values + moved[small.stand_ins], terms.lower, terms.upper))
+    return np.asarray(moved[small.stand_ins])
 
 
 def _quadratic(
@@ -136,26 +156,19 @@ def _quadratic(
         rows.lower[used] * scales,
         rows.upper[used] * scales,
     )
-    equal, solver = least == most, piqp.SparseSolver()
-    solver.settings.eps_abs, solver.settings.eps_rel = PRECISION, PRECISION / 100
-    solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = 1000 * PRECISION
-    solver.settings.max_iter = MOST_ITERATIONS
-    solver.settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
+    equal = least == most
     equations, inequalities = (sparse.csc_matrix(matrix[np.flatnonzero(kept)]) for kept in (equal, ~equal))
-    solver.setup(
-        sparse.csc_matrix(sparse.diags_array(curvature)),
-        slope,
-        equations,
-        least[equal],
-        inequalities,
-        least[~equal],
-        most[~equal],
-        lower,
-        upper,
-    )
-    status, info = solver.solve(), solver.result.info
-    # Optima often have no interior, and the duality gap then stalls though the point has long been found.
-    stalled = max(info.primal_res, info.dual_res) < 10 * PRECISION and abs(info.duality_gap) < STALLED_GAP
-    if status != piqp.PIQP_SOLVED and not stalled:
-        raise SolverError(f"PIQP stopped without a solution: {status.name}.")
-    return np.array(solver.result.x)
+    limits = equations, least[equal], inequalities, least[~equal], most[~equal], lower, upper
+    for attempt in ATTEMPTS:
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs, solver.settings.eps_rel = PRECISION, PRECISION / 100
+        solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = 1000 * PRECISION
+        for name, value in {"max_iter": MOST_ITERATIONS, **attempt}.items():
+            setattr(solver.settings, name, value)
+        solver.setup(sparse.csc_matrix(sparse.diags_array(curvature)), slope, *limits)
+        status, info = solver.solve(), solver.result.info
+        # Optima often have no interior, and the duals then stall though the point has long been found.
+        stalled = info.dual_res < STALLED_SLOPE and abs(info.duality_gap) < STALLED_GAP
+        if status == piqp.PIQP_SOLVED or (stalled and info.primal_res < 10 * PRECISION):
+            return np.array(solver.result.x)
+    raise SolverError(f"PIQP stopped without a solution: {status.name}.")
