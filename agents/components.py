@@ -62,7 +62,8 @@ def components_of(extensions: Sequence[str]) -> Components:
     """Only these modules count, so that no study is changed by what another has imported."""
     found: dict[type[Any], None] = {}
     for name in extensions:
-        members = filter(inspect.isclass, vars(users_own(name, "extensions")).values())
+        named = users_own(name, "extensions")
+        members = filter(inspect.isclass, vars(named).values() if inspect.ismodule(named) else [named])
         own = [c for c in members if issubclass(c, Row | Block | Participant) and not is_built_in(c)]
         if not own:
             raise InputError(f'extensions: "{name}" declares no table, block, constraint or participant.')

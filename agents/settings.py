@@ -17,6 +17,7 @@ from pydantic import (
 from markets.settings import RiskSettings
 from scenarios.case.case import Case, Floats
 from scenarios.errors import InputError
+from scenarios.objects import Name
 from scenarios.settings import Settings
 
 Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
@@ -145,7 +146,7 @@ class KindSettings(Settings):
 
     model_config = ConfigDict(extra="allow")
 
-    strategy: str | None = None
+    strategy: Name | None = None
     """A built-in strategy's name, or `module:Class`. Absent: `biased` for GFPPs and power-to-gas, else `truthful`."""
     by_id: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Settings of single agents. They add to the kind's, or replace them if they name another strategy."""

@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import FrozenInstanceError
 from pathlib import Path
 
@@ -18,6 +19,14 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         return "\n".join(self.faults)
+
+
+in_command = ContextVar("in_command", default=False)
+
+
+def option(argument: str) -> str:
+    """An argument such as `out` or `force=True`, as the user would write it: on the command line, as a flag."""
+    return f"--{argument.partition('=')[0]}" if in_command.get() else argument
 
 
 def is_built_in(code: object) -> bool:

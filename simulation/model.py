@@ -1,21 +1,27 @@
 """The Mesa model: one design, day after day."""
 
+import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mesa import Agent, Model
+from mesa import Agent, DataCollector, Model
 
 from agents.accounts import accounts_of
+from agents.agent import MarketAgent
 from agents.balancing import realisations_of
 from agents.components import Components, components_of
 from agents.day import Day
 from agents.designs import design_named, values_of_information
 from agents.operators.electricity import ElectricityOperator
 from agents.operators.gas import GasOperator, inventory_prices
+from agents.participants.participant import Participant
 from agents.settings import CoordinationSettings, GasSettings, PowerSettings, Rules, horizon_periods
 from agents.strategies.registry import strategy_of
 from agents.trading import TradingDay, schedule_by
@@ -33,18 +39,21 @@ from scenarios.files.names import did_you_mean
 from scenarios.wind.forecast import WindSource
 from scenarios.wind.sources import wind_source
 from scenarios.world import Outlook, World, case_for_run, stretched_values
-from simulation.records.daily import daily_figures, inventory_figures
+from simulation.records.daily import Tally, daily_figures, inventory_figures
 from simulation.records.labels import Labeller
 from simulation.records.tables import NEGLIGIBLE, hourly_tables, record_of
+from simulation.results import Results, ResultsInMemory
 from simulation.store.days import Checkpoint, DayRecord
 from simulation.study.idle import idle_settings
+from simulation.study.inputs import read_inputs
+from simulation.study.loading import load_study
 from simulation.study.settings import Study
 
 SAMPLED_DAYS = 9
 
 
-class MarketModel(Model):  # type: ignore[misc]
-    """The Mesa model of one design. Each `step` is a day: bids, day-ahead markets, balancing, ledger and learning."""
+class DayLoop(Model):  # type: ignore[misc]
+    """A Mesa model that keeps only its last day. Each `step` has bids, markets, balancing, ledger and learning."""
 
     record: DayRecord
     """The results of the last day."""
@@ -68,9 +77,13 @@ class MarketModel(Model):  # type: ignore[misc]
             raise InputError(*faults)
         added = dict.fromkeys((row.table for row in self.components.added_tables), ())
         case = replace(case, added_tables={**added, **case.added_tables})
-        self.components.check_taken(case)
-        case = case_for_run(case, study.wind.first_day, study.days)
-        wind = wind_source(study.wind, case, study.seed)
+        as_read, self._undated_case = case, study.edited(case)
+        self.components.check_taken(self._undated_case)
+        case = case_for_run(self._undated_case, study.wind.first_day, study.days)
+        # A history in MW is of the farms as they were, so a larger farm makes more.
+        metered = study.wind.source == "history" and study.wind.history_unit == "mw"
+        weathered = case_for_run(as_read, study.wind.first_day, study.days) if metered else case
+        self._wind = wind = wind_source(study.wind, weathered, study.seed)
         wind.check_days(study.days)
         if study.wind.capacity_mw is not None:
             farms = (
@@ -93,6 +106,18 @@ class MarketModel(Model):  # type: ignore[misc]
         """The next day, with a clearing house of its own."""
         house = ClearingHouse(self.study.solver, self._starts, self.components.blocks)
         return TradingDay(self.electricity, self.gas, house, self.study, self.world.outlook(self.day + 1))
+
+    def check_days(self, days: int) -> None:
+        """Refuse to go beyond the study's days where its dated demand, series or wind end."""
+        if days > self.study.days:
+            case_for_run(self._undated_case, self.study.wind.first_day, days)
+            self._wind.check_days(days)
+
+    def dismiss(self, agent: Participant[Any]) -> None:
+        """Take a participant out of the markets. Its stock leaves with it, and is not counted as used."""
+        self.participants.remove(agent)
+        (self.electricity if agent.good == "power" else self.gas).dismiss(agent)
+        self._stock_value -= self._inventory_prices[agent.good] * agent.stock()
 
     def _trade(self) -> None:
         trading, study, settings = self.trading_day(), self.study, self.case.settings
@@ -266,7 +291,7 @@ def opening_warnings(case: Case, study: Study) -> list[str]:
     study = study.model_copy(update={"coordination": CoordinationSettings(closing_targets="hard")})
 
     def shed(opened: Case) -> Floats:
-        schedule = MarketModel(study, "seq-coup", opened).trading_day().clear_together()
+        schedule = DayLoop(study, "seq-coup", opened).trading_day().clear_together()
         return np.array([case.settings.period_hours * outcome["demand.shed"].sum() for outcome in schedule])
 
     remedy = (
@@ -294,3 +319,170 @@ def opening_warnings(case: Case, study: Study) -> list[str]:
     )
     cause = f"day 1 cannot meet its closing target without shedding {lost} that a steady opening would serve"
     return [f"{opening}, {cause}. {remedy} to open so."] if lost else []
+
+
+logger = logging.getLogger(__name__)
+
+DEFAULT_DESIGN = "seq-coup"
+
+
+class MarketModel(DayLoop):
+    """The Mesa model of one design. Each `step` is a day: bids, day-ahead markets, balancing, ledger and learning.
+
+    `study` is a `Study`, a file or a bundled study's name, and any other keyword is a study key, such as `days` or
+    `"gas.demand_scale"`. `design` may be left out if the study has only one, and without a study it is `seq-coup`.
+
+    `datacollector` has the columns of `costs`, and each agent's `kind`, `name` and `profit`. Its steps count from 0,
+    as those of `mesa.batch_run` do, so step 0 is day 1. `running` is false after the study's last day.
+
+    Between steps you may set a participant's `strategy`, edit its `strategy.memory`, or `remove` it. A change that
+    could not take effect raises. A step that fails or is interrupted leaves the model as it was.
+
+    >>> model = sp.MarketModel(case=case, design="seq-coup", days=2)
+    >>> model.step()
+    >>> model.agents.select(lambda agent: agent.name == "base").do("remove").get("profit")
+    [4000.0]
+    >>> model.run_model()
+    >>> model.datacollector.get_model_vars_dataframe().power_shed_mwh.tolist()
+    [0.0, 50.0]
+    """
+
+    between_days = False
+    running: bool
+    costs: dict[str, Any]
+    """The last day's row of the table `costs`."""
+
+    def __init__(
+        self,
+        study: Study | str | Path | None = None,
+        design: Any = None,
+        case: Case | str | Path | None = None,
+        **keys: Any,
+    ) -> None:
+        study, design = _study_and_design(study, design, keys | ({} if case is None else {"case": case}))
+        self._inputs, self._agent_ids = read_inputs([study]), count(1)
+        super().__init__(study, design, self._inputs.case_of(study))
+        self._records: list[DayRecord] = []
+        self._tally, self.costs = Tally(), {}
+        self.datacollector = self._own_collector = DataCollector(
+            {"design": "design", "day": "day"}, {"kind": "kind", "name": "name", "profit": "profit"}
+        )
+        self.between_days = True
+
+    def step(self) -> None:
+        """Trade one day."""
+        with self._at_work(), self._undone_on_failure():
+            self.check_days(self.day + 1)
+            super().step()
+        self._records.append(self.record)
+        for line in self._tally.add_day({self.design: self.record.warnings}):
+            logger.warning("%s", line)
+        self.running = self.running and self.day < self.study.days
+        self._collect()
+
+    def results(self) -> Results:
+        """The days so far, as `simulate` would give them."""
+        days = [{self.design: record} for record in self._records]
+        study = self.study.model_copy(update={"designs": (self.design,)})
+        return ResultsInMemory.of_days(study, self._inputs, days)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        with self._at_work():
+            super().restore(checkpoint)
+
+    def register_agent(self, agent: Agent) -> None:
+        if self.between_days and isinstance(agent, MarketAgent):
+            raise InputError("A participant cannot join a model that is built. Add its row to the case.")
+        # Mesa's own count is dropped, so that it does not keep the model alive.
+        agent.unique_id = next(self._agent_ids)
+        super().register_agent(agent)
+
+    def deregister_agent(self, agent: Agent) -> None:
+        if isinstance(agent, MarketAgent):
+            if not (self.between_days and isinstance(agent, Participant)):
+                raise InputError(
+                    f"{agent!r} cannot be removed. Only a participant can, and only between steps."
+                )
+            if agent in self.participants:
+                with self._at_work():
+                    self.dismiss(agent)
+        super().deregister_agent(agent)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self.between_days and name in {"study", "design", "day", *Study.model_fields} - {"agents"}:
+            raise AttributeError(
+                f"Setting {name} of a model that is built would change nothing. Build another."
+            )
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return f"<MarketModel {self.design}: {len(self.agents)} agents, {self.day} of {self.study.days} days done>"
+
+    @contextmanager
+    def _at_work(self) -> Iterator[None]:
+        before, self.between_days = self.between_days, False
+        try:
+            yield
+        finally:
+            self.between_days = before
+
+    @contextmanager
+    def _undone_on_failure(self) -> Iterator[None]:
+        before = None
+        try:
+            for agent in self.participants:
+                if agent not in self.agents:
+                    raise InputError(f"{agent!r} is not in model.agents, and still bids. Call its remove().")
+                agent.keep_edited_memory()
+            before = self.checkpoint()
+            yield
+        except BaseException:
+            self.steps -= 1
+            if before:
+                self.restore(before)
+            raise
+
+    def _collect(self) -> None:
+        (self.costs,) = self.record.tables["costs"].to_pylist()
+        profits = {
+            (row["kind"], row["account"]): row["profit"] for row in self.record.tables["profits"].to_pylist()
+        }
+        with self._at_work():
+            for agent in (*self.participants, self.electricity, self.gas):
+                agent.profit = profits.get((agent.kind, agent.name), 0.0)
+        # Which figures a day has is known only once there is one.
+        for name in (name for name in self.costs if name not in self._own_collector.model_reporters):
+            self._own_collector.model_reporters[name] = partial(_figure, name)
+            self._own_collector.model_vars[name] = [None] * len(self._own_collector.model_vars["day"])
+        # `batch_run` finds the model's figures by their position, and the agents' by this number.
+        self.steps -= 1
+        try:
+            self.datacollector.collect(self)
+        finally:
+            self.steps += 1
+
+
+def _figure(name: str, model: MarketModel) -> Any:
+    return model.costs[name]
+
+
+def _study_and_design(source: Any, design: Any, keys: Mapping[str, Any]) -> tuple[Study, str]:
+    if isinstance(source, tuple):
+        raise InputError('study: batch_run takes a Study apart. Put it in a list, as in {"study": [study]}.')
+    keys = dict(keys)
+    # Later versions of Mesa call the seed so.
+    if (seed := keys.pop("rng", None)) is not None:
+        keys["seed"] = seed
+    if "seed" in keys and keys["seed"] is None:
+        del keys["seed"]
+    study = load_study(source, keys)
+    if design is not None:
+        alone = load_study(study, {"designs": [design]})
+        return (
+            study if alone.designs[0] in study.designs and isinstance(design, str) else alone
+        ), alone.designs[0]
+    if len(study.designs) > 1 and "designs" in study.model_fields_set:
+        raise InputError(
+            f"design: a model has one, and the study has {', '.join(study.designs)}. Choose one."
+        )
+    return study, study.designs[0] if len(study.designs) == 1 else DEFAULT_DESIGN

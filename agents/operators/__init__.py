@@ -7,14 +7,16 @@ from typing import Any, ClassVar, TypeVar
 
 import networkx as nx
 import numpy as np
-from mesa import Agent, Model
+from mesa import Model
 
+from agents.agent import MarketAgent
 from agents.components import Components
 from agents.participants.participant import Participant
 from agents.settings import Rules
 from markets.bids import Bid, DemandOffer, ExportBid, Offer
 from markets.books import Book
 from markets.outcomes import Outcome
+from markets.settlement import operator_of
 from scenarios.case.case import Case, Floats
 from scenarios.case.topology import gas_graph, power_graph
 from scenarios.errors import InputError, blaming
@@ -23,13 +25,15 @@ from scenarios.world import Conditions
 AnyBook = TypeVar("AnyBook", bound=Book)
 
 
-class Operator(Agent):  # type: ignore[misc]
+class Operator(MarketAgent):
     """The system operator of one good. It makes a participant of each row that one plays."""
 
     good: ClassVar[str]
+    kind, node, strategy = "operator", None, None
 
     def __init__(self, model: Model, case: Case, rules: Rules, components: Components) -> None:
         super().__init__(model)
+        self.name = operator_of(self.good)[1]
         self._settings, self._coordination, rows = case.settings, rules.coordination, case.rows
         blocks = [block for block in components.blocks if self.good in block.goods]
         self._tables = {table: rows[table] for block in blocks for table in block.tables}
@@ -43,6 +47,10 @@ class Operator(Agent):  # type: ignore[misc]
                         self.participants.append(kind(model, case, rules, row))
                     if "memory" not in self.participants[-1].state():
                         raise InputError(f"The state of {kind.__name__} must add to super().state().")
+
+    def dismiss(self, agent: Participant[Any]) -> None:
+        """Take no more bids from a participant."""
+        self.participants.remove(agent)
 
     def stock(self) -> float:
         """All that is held overnight."""

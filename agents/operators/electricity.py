@@ -80,6 +80,14 @@ class ElectricityOperator(Operator):
             reserve=self._reserve_rule.needs(outlook.forecast, backed_mw) if self._reserve_rule else None,
         )
 
+    def dismiss(self, agent: Participant[Any]) -> None:
+        super().dismiss(agent)
+        self.gas_traders = [trader for trader in self.gas_traders if trader is not agent]
+        if not any(trader.kind == "gfpp" for trader in self.gas_traders):
+            self._fuel_caps = ()
+        if isinstance(agent, Farm) and self._reserve_rule:
+            self._reserve_rule.leave_out(agent.index)
+
     def subsidy(self, bids: Sequence[Bid]) -> float:
         """The most that any offer would pay to run."""
         return self._price_range((bid for bid in bids if isinstance(bid, Offer)), math.inf)[0]
@@ -178,6 +186,9 @@ class ReserveRule:
                 f"coordination.reserve_shortage_cost: it must be below power_shed_cost, which is {shed_cost:g}, "
                 "or demand would be shed to hold reserve."
             )
+
+    def leave_out(self, farm: int) -> None:
+        self._capacities_mw[farm] = 0.0
 
     def needs(self, forecast: Forecast, backed_mw: Mapping[str, Floats]) -> ReserveNeeds:
         up_mw, down_mw = self._fixed_mw

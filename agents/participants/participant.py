@@ -1,17 +1,18 @@
 """What all bidding agents share, and what a strategy may do to a truthful offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
-from mesa import Agent, Model
+from mesa import Model
 
+from agents.agent import MarketAgent
 from agents.day import Day
 from agents.settings import Rules
-from agents.strategies.registry import strategy_of
-from agents.strategies.strategy import Observation, Strategy, View, recalled, stored
+from agents.strategies.registry import replacement, strategy_of
+from agents.strategies.strategy import Observation, Strategy, View, recalled, share_memory, stored
 from markets.bids import Bid, ConversionBid, FarmOffer, Offer, PricedBid, StorageOffer
 from markets.model.submodel import Position
 from markets.outcomes import Outcome
@@ -26,7 +27,7 @@ SPIKE = 0.05
 B = TypeVar("B", bound=Bid)
 
 
-class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
+class Participant(MarketAgent, ABC, Generic[B]):
     """An agent that bids for one row of a table. It alone knows its true cost, and its strategy may change its bid."""
 
     kind: ClassVar[str]
@@ -50,7 +51,23 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
         self.position = Position(self.kind, self.name, self.node)
         self._case_settings, self._seed = case.settings, rules.seed
         self._fresh_strategy = strategy_of(self.kind, self.strategies, rules.agents.of(self.kind), self.name)
+        self._live_memory: dict[str, Any] = {}
         self._open_day({})
+
+    @property
+    def strategy(self) -> Strategy:
+        """Between steps, set it to an instance, a class or a built-in name. The agent takes a copy, with its memory."""
+        return self._strategy
+
+    @strategy.setter
+    def strategy(self, given: Any) -> None:
+        if self not in self.model.agents:
+            raise InputError(f"{self!r} has been removed, so no strategy can act for it.")
+        fresh = replacement(self.kind, self.strategies, given, self.name)
+        memory = self._as_stored(fresh.memory)
+        fresh.memory.clear()
+        self._fresh_strategy = fresh
+        self._open_day(memory)
 
     @classmethod
     def plays(cls, row: Any) -> bool:
@@ -102,6 +119,10 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
             self.strategy.learn(seen)
             self._open_day(stored(self.strategy.memory))
 
+    def keep_edited_memory(self) -> None:
+        """Take the strategy's memory as the user has left it since the last day."""
+        self._open_day(self._as_stored(self._live_memory))
+
     def state(self) -> dict[str, Any]:
         """What it carries to the next day, as JSON can hold it."""
         return {"memory": self._memory}
@@ -140,8 +161,23 @@ class Participant(Agent, ABC, Generic[B]):  # type: ignore[misc]
 
     def _recall(self, memory: dict[str, Any]) -> None:
         """A strategy starts each offer with nothing but its memory, however many a design asks for, resumed or not."""
-        self.strategy = self._fresh_strategy.model_copy(deep=True)
-        self.strategy.memory.update(recalled(memory))
+        self._strategy = self._fresh_strategy.model_copy(deep=True)
+        # Always the same dict, so that a user who holds on to it can still edit it days later.
+        self._live_memory.clear()
+        self._live_memory.update(self._strategy.memory | recalled(memory))
+        share_memory(self._strategy, self._live_memory)
+
+    def _as_stored(self, memory: dict[str, Any]) -> dict[str, Any]:
+        try:
+            return dict(stored(memory))
+        except (TypeError, ValueError) as error:
+            raise InputError(f'The strategy of {self.kind} "{self.name}": {error}') from error
+
+    def _open_to_change(self) -> Collection[str]:
+        return {"strategy", *super()._open_to_change()}
+
+    def _settings_named(self) -> Collection[str]:
+        return {"memory", *type(self.row).model_fields, *type(self.strategy).model_fields}
 
     def _blame(self, day: int) -> str:
         return f'Day {day}: the strategy {type(self.strategy).__name__} of {self.kind} "{self.name}"'

@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import inspect
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from agents.strategies.strategy import FuelStrategy, Strategy
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
 from scenarios.files.validation import validated
+from scenarios.objects import Named, is_code
 
 SELLERS = {"truthful": Strategy, "markup": Markup, "learnt-markup": LearntMarkup}
 FARMS = {"truthful": Strategy, "quantile": Quantile, "learnt-quantile": LearntQuantile}
@@ -33,17 +35,34 @@ def strategy_of(
     place = f"[agents.{kind}]"
     if agent in settings.by_id:
         own = dict(settings.by_id[agent])
-        chosen = str(own.pop("strategy", name))
+        chosen = own.pop("strategy", name)
+        chosen = chosen if isinstance(chosen, str) else str(chosen)
         name, keys, place = chosen, keys | own if chosen == name else own, f'[agents.{kind}.by_id."{agent}"]'
     if kind == "power_to_gas" and name in GAS_TRADERS and "risk_premium_per_mwh" in keys:
         raise InputError(f"{place}, key risk_premium_per_mwh: only a GFPP can be short of fuel.")
+    keys = {key: value.value if isinstance(value, Named) else value for key, value in keys.items()}
     return validated(_class_named(name, known, place), keys, f'{place}, strategy "{name}"')
+
+
+def replacement(kind: str, known: Mapping[str, type[Strategy]], given: Any, agent: str) -> Strategy:
+    """An agent's own copy of a strategy that it is handed: an instance, a class or a name."""
+    if not isinstance(given, Strategy):
+        name = Named.code(given) if is_code(given) else str(given)
+        return strategy_of(kind, known, KindSettings(strategy=name))
+    _class_named(Named.code(type(given)), known, f'The {kind} "{agent}"')
+    return given.model_copy(deep=True)
 
 
 def users_own(name: str, place: str) -> Any:
     """What a study names as `module` or as `module:name`."""
     module, _, member = name.partition(":")
+    if module == "__main__" and not isinstance(name, Named) and not hasattr(sys.modules[module], member):
+        raise InputError(
+            f'{place}: "{name}" was defined in a notebook or a script. Define it, or name its module.'
+        )
     try:
+        if isinstance(name, Named):
+            return name.value
         found = importlib.import_module(module)
         return getattr(found, member) if member else found
     except Exception as error:
@@ -53,7 +72,7 @@ def users_own(name: str, place: str) -> Any:
 def _class_named(name: str, known: Mapping[str, type[Strategy]], place: str) -> type[Strategy]:
     if name in known:
         return known[name]
-    if ":" not in name:
+    if ":" not in name and not isinstance(name, Named):
         raise InputError(
             f'{place}, key strategy: there is no strategy "{name}".{did_you_mean(name, known)} '
             f"Choose from {', '.join(known)}, or name your own as module:Class."

@@ -81,6 +81,11 @@ class Strategy(Settings):
         return self._memory
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if name in type(self).model_fields:
+            raise AttributeError(
+                f"a strategy cannot set self.{name}, which is one of its keys. Keep what changes in self.memory, or "
+                f"between steps set agent.strategy = agent.strategy.model_copy(update={{{name!r}: ...}})."
+            )
         # Even a private attribute is refused: it would be gone the next day, with nothing to show it.
         raise AttributeError(
             f'a strategy cannot set self.{name}. Keep what changes in self.memory["{name}"].'
@@ -106,6 +111,11 @@ class FuelStrategy(Strategy):
     @abstractmethod
     def gas_price(self, view: View) -> Floats:
         """The price that it builds into its offer in a decoupled design, for each period."""
+
+
+def share_memory(strategy: Strategy, memory: dict[str, Any]) -> None:
+    assert strategy.__pydantic_private__ is not None
+    strategy.__pydantic_private__["_memory"] = memory
 
 
 ARRAY = "numpy.ndarray"

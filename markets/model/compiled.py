@@ -149,6 +149,10 @@ def compiled_model(structure: Structure) -> CompiledModel:
         return _compile(structure)
 
 
+def forget_compiled_models() -> None:
+    _compile.cache_clear()
+
+
 def variables_of(submodel: Submodel) -> list[Var]:
     """A submodel's variables, in the order of its model's columns."""
     return [variable for family in submodel.block.component_objects(Var) for variable in family.values()]

@@ -1,7 +1,7 @@
 """A whole case, as the rest of the project sees it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
@@ -165,7 +165,7 @@ class CostCurve(NamedTuple):
     costs: tuple[float, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """A power network, a gas network, and all that stands in them. Each table is sorted by id."""
 
@@ -201,6 +201,34 @@ class Case:
     """By `TABLE-COLUMN`, such as `plants-cost_per_mwh`."""
     unread_tables: frozenset[str] = frozenset()
     """The tables of components that lay beside the others, and that nothing declared."""
+    pipe_sizes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By id, the sizes from which a pipe's constants were worked out."""
+
+    @staticmethod
+    def from_tables(*, added_tables: Iterable[type[Row]] = (), **tables: Any) -> "Case":
+        """A case from DataFrames, named as a folder's files are, and the keys of `case.toml`. It is checked alike.
+
+        Ids, periods and times may be a column or the index. `added_tables` are an extension's row classes.
+        """
+        from scenarios.case.frames import case_from_frames
+
+        return case_from_frames(tables, added_tables)
+
+    def tables(self) -> dict[str, Any]:
+        """New DataFrames of all that it holds, and its settings: what `from_tables` takes."""
+        from scenarios.case.frames import frames_of
+
+        return frames_of(self)
+
+    def __repr__(self) -> str:
+        counts = [f"{name} {len(rows)}" for name, rows in self.rows.items() if rows]
+        counts += [f"series {len(self.series)}"] * bool(self.series)
+        return f"<{f'Case {self.settings.name}'.strip()}: {', '.join(counts)}>"
+
+    def _repr_html_(self) -> str:
+        from scenarios.case.frames import as_html
+
+        return as_html(self)
 
     @property
     def rows(self) -> dict[str, tuple[Any, ...]]:

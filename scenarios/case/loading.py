@@ -16,7 +16,7 @@ from scenarios.case.faults import Entry, Tables, entry_faults, ids_of, unknown_r
 from scenarios.case.row import Column, Row, columns
 from scenarios.case.series import series_columns
 from scenarios.case.series_files import read_series
-from scenarios.case.sized_pipes import SizedPipe, derive_constants
+from scenarios.case.sized_pipes import SizedPipe, derive_constants, sizes_of
 from scenarios.errors import InputError
 from scenarios.files.downloads import NamedColumns
 from scenarios.files.names import did_you_mean, fold, nearest
@@ -63,7 +63,7 @@ class CaseSource:
     place: str
     settings_place: str
     settings: Callable[[], dict[str, Any]]
-    parts: dict[str, Path | Sheet] = field(default_factory=dict)
+    parts: dict[str, Path | Sheet | Table] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     stated: CaseFile = field(default_factory=CaseFile)
     units: Units = field(default_factory=Units)
@@ -84,6 +84,8 @@ class CaseSource:
     def table(self, name: str, known: Collection[str]) -> Table:
         """A table, which is empty if the case has none. `known` are names that its header may hold."""
         part = self.parts.get(name, Sheet(name, []))
+        if isinstance(part, Table):
+            return part
         sheet = read_sheet(part, known, self.stated.encoding) if isinstance(part, Path) else part
         table = sheet.verbatim() if self.verbatim and sheet.records else sheet.table(known)
         if name in self.parts and not table.header:
@@ -304,19 +306,20 @@ def load_case(source: str | Path, *, added_tables: Iterable[type[Row]] = ()) -> 
     `added_tables` are the row classes of an extension's tables.
     """
     added = {row_class.table: row_class for row_class in added_tables}
-    return _read_case(open_case(source, [*added, *series_columns(added)]), added)
+    return read_case(open_case(source, [*added, *series_columns(added)]), added)
 
 
 def load_stored_case(folder: Path, added_tables: Iterable[type[Row]]) -> Case:
     """Read the copy of a case that results hold. Every row of it is a component, whatever its id looks like."""
     added = {row_class.table: row_class for row_class in added_tables}
-    return _read_case(replace(open_case(folder, [*added, *series_columns(added)]), verbatim=True), added)
+    return read_case(replace(open_case(folder, [*added, *series_columns(added)]), verbatim=True), added)
 
 
-def _read_case(files: CaseSource, added: dict[str, type[Row]]) -> Case:
+def read_case(files: CaseSource, added: dict[str, type[Row]]) -> Case:
     faults = list(files.faults)
     settings = _read_settings(files, faults)
     tables = _read_tables(files, ROW_CLASSES | added, faults)
+    sizes = sizes_of(tables.get("pipes", []))
     if settings:
         faults += derive_constants(tables.get("pipes", []), settings, files.settings_place)
     faults += entry_faults(tables, ROW_CLASSES | added)
@@ -335,7 +338,7 @@ def _read_case(files: CaseSource, added: dict[str, type[Row]]) -> Case:
     if faults or settings is None:
         raise InputError(*faults)
     parts["added_tables"] = {name: parts.pop(name) for name in added}
-    case = Case(settings, unread_tables=frozenset(files.unread_tables), **parts).in_order()
+    case = Case(settings, pipe_sizes=sizes, unread_tables=frozenset(files.unread_tables), **parts).in_order()
     if faults := [f"{files.place}: {fault}" for fault in whole_case_faults(case)]:
         raise InputError(*faults)
     return case

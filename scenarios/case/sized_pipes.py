@@ -23,6 +23,8 @@ def pipe_constants(
     return flow_constant, area_m2 * length_m / sound_speed_m_s**2
 
 
+SIZE_POWERS = {"length_km": (-0.5, 1.0), "diameter_m": (2.5, 2.0), "friction": (-0.5, 0.0)}
+"""The powers of each size in those two constants."""
 PASCALS = {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "bar": 1e5, "bara": 1e5, "psia": 6894.757293168}
 KILOGRAMS = {"kg": 1.0, "t": 1e3, "tonne": 1e3}
 SECONDS_PER_HOUR = 3600
@@ -39,6 +41,11 @@ class SizedPipe(GasBranch):
     """Darcy's friction factor, which is four times Fanning's."""
     opening_linepack: NonNegativeFloat | None = None
     """The gas in it when the run opens. Empty: see [the opening state](#the-opening-state)."""
+
+
+def sizes_of(entries: list[Entry]) -> dict[str, dict[str, float]]:
+    pipes = (entry.row for entry in entries if isinstance(entry.row, SizedPipe))
+    return {pipe.id: pipe.model_dump(include=set(SIZE_POWERS)) for pipe in pipes}
 
 
 def derive_constants(entries: list[Entry], settings: CaseSettings, settings_place: str) -> list[str]:
@@ -66,7 +73,7 @@ def derive_constants(entries: list[Entry], settings: CaseSettings, settings_plac
                 1e3 * pipe.length_km, pipe.diameter_m, pipe.friction, settings.sound_speed_m_s
             )
             entry.row = Pipe.model_validate(
-                pipe.model_dump(exclude={"length_km", "diameter_m", "friction"})
+                pipe.model_dump(exclude=set(SIZE_POWERS))
                 | {
                     "flow_constant": flow * SECONDS_PER_HOUR * pascals / kilograms,
                     "linepack_constant": linepack * pascals / kilograms,

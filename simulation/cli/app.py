@@ -65,6 +65,9 @@ def _options(
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
+        from scenarios.errors import in_command
+
+        token = in_command.set(True)
         try:
             with showing_warnings():
                 command(**arguments)
@@ -77,6 +80,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 raise
             _tell_why(error, explained[0])
             raise typer.Exit(explained[1]) from None
+        finally:
+            in_command.reset(token)
 
     return guarded
 

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from markets.solver.parallel import usable_cores
-from scenarios import InputError
+from scenarios.errors import InputError, option
 from simulation.experiments.workers.job import Job, Row, Workers, failed
 from simulation.experiments.workers.local import LocalWorkers
 from simulation.extras import require
@@ -57,14 +57,16 @@ class Logbook:
 @contextmanager
 def open_workers(count: int | None, scheduler: str | None, inputs: StudyInputs) -> Iterator[Workers]:
     if count is not None and scheduler is not None:
-        raise InputError("--workers is for local processes, and --scheduler for a cluster. Choose one.")
+        raise InputError(
+            f"{option('workers')} is for local processes, and {option('scheduler')} for a cluster. Choose one."
+        )
     if count is not None and count < 1:
-        raise InputError(f"--workers is {count}, and must be at least 1.")
+        raise InputError(f"{option('workers')} is {count}, and must be at least 1.")
     if scheduler is None:
         with closing(LocalWorkers(count or usable_cores(), inputs.portable())) as local:
             yield local
         return
-    require("distributed", "--scheduler")
+    require("distributed", option("scheduler"))
     from simulation.experiments.workers.cluster import ClusterWorkers
 
     with closing(ClusterWorkers(scheduler, inputs.portable())) as cluster:

@@ -7,7 +7,7 @@ from agents.designs import DESIGNS
 from agents.strategies.registry import GAS_TRADERS, strategy_of
 from markets import SolverError
 from scenarios import Case, InputError
-from simulation.model import MarketModel
+from simulation.model import DayLoop
 from simulation.records.daily import Tally
 from simulation.report.charts.shapes import Legend
 from simulation.report.days import Days
@@ -19,7 +19,7 @@ from simulation.study.settings import Study
 _stepping = Lock()
 
 
-class ExploredModel(MarketModel):
+class ExploredModel(DayLoop):
     """The model behind the page, which keeps the records of its days."""
 
     def __init__(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from scenarios import Case
 from scenarios.case.power import Battery
-from simulation.model import MarketModel
+from simulation.model import DayLoop
 from simulation.store.days import DayRecord
 from simulation.study.keys import flattened
 from simulation.study.loading import load_study
@@ -108,9 +108,7 @@ def rerun(row: Published, case: Case, overrides: Mapping[str, Any]) -> Rerun:
     gap = {"solver.gap": GAPS[row.experiment]} if row.experiment in GAPS else {}
 
     def day(rules: Mapping[str, Any]) -> Rerun:
-        model = MarketModel(
-            load_study("paper", {**gap, **overrides, **keys_of(row), **rules}), row.design, case
-        )
+        model = DayLoop(load_study("paper", {**gap, **overrides, **keys_of(row), **rules}), row.design, case)
         model.step()
         return Rerun(row, model.record)
 

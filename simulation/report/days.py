@@ -177,12 +177,11 @@ class Days:
 
 def days_of(results: Results) -> Days:
     """Of a run that has done at least one day."""
-    if results.summary["kind"] != "run":
-        raise InputError(
-            f"{results.folder}: this figure is of a run, and these are a {results.summary['kind']}'s results."
-        )
+    place, kind = results.folder or "results", results.summary["kind"]
+    if kind != "run":
+        raise InputError(f"{place}: this figure is of a run, and these are a {kind}'s results.")
     if not results.summary["days"]:
-        raise InputError(f"{results.folder}: no day is finished, so there is nothing to draw.")
+        raise InputError(f"{place}: no day is finished, so there is nothing to draw.")
     designs = tuple(results.summary["designs"])
 
     def pieces(name: str) -> Iterable[pa.Table]:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import datetime
+from functools import cache
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
@@ -17,11 +18,11 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from scenarios.case.writing import case_files
-from scenarios.errors import InputError
+from scenarios.errors import InputError, option
 from simulation.store.journal import Journal, draft_of, read_document, replacing, write_document
 from simulation.study.inputs import StudyInputs
 from simulation.study.keys import flattened
-from simulation.study.settings import Study
+from simulation.study.settings import Study, SweepSettings
 
 MANIFEST = "manifest.json"
 SUMMARY = "summary.json"
@@ -73,6 +74,19 @@ def heading(manifest: dict[str, Any], finished: bool) -> dict[str, Any]:
     return {key: manifest[key] for key in keys} | {"finished": finished}
 
 
+def provenance(kind: str, study: Study, inputs: StudyInputs) -> dict[str, Any]:
+    """What was run, and with which libraries."""
+    return {
+        "kind": kind,
+        "study": study.model_dump(mode="json") | {"wind": inputs.wind_keys(study)},
+        "versions": {"python": python_version()} | {name: _version(name) for name in LIBRARIES},
+        "legend": inputs.legend,
+    }
+
+
+_version = cache(version)
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     return read_document(folder / MANIFEST, "kind", "study", "versions", "fingerprint", "files")
 
@@ -83,16 +97,22 @@ def open_folder(
 ) -> Iterator[Folder]:
     """Lock a folder, and start results in it, go on with them, or replace them."""
     if resume and force:
-        raise InputError("--resume keeps earlier results and --force deletes them. Choose one.")
+        raise InputError(
+            f"{option('resume=True')} keeps earlier results and {option('force=True')} deletes them. Choose one."
+        )
     if resume and out is None:
-        raise InputError("--resume needs --out, the folder of the results to go on with.")
-    manifest: dict[str, Any] = {
-        "kind": kind,
-        "study": study.model_dump(mode="json") | {"wind": inputs.wind_keys(study)},
-        "versions": {"python": python_version()} | {name: version(name) for name in LIBRARIES},
-        "legend": inputs.legend,
+        raise InputError(
+            f"{option('resume=True')} needs {option('out')}, the folder of the results to go on with."
+        )
+    cases = inputs.cases_in_memory()
+    if len(inputs.cases) == 1:
+        cases["case"] = (
+            study.edited(inputs.case_of(study)) if kind == "run" else next(iter(inputs.cases.values()))
+        )
+    kept = [f"{name}.csv" for name in study.sweep.keep] if study.sweep and kind == "sweep" else []
+    manifest: dict[str, Any] = provenance(kind, study, inputs) | {
         "fingerprint": inputs.fingerprint(study, None if kind == "run" else kind),
-        "files": [SUMMARY, JOURNAL, REPORT, "case", *NAMES_OF_KIND[kind]],
+        "files": [SUMMARY, JOURNAL, REPORT, "case", *NAMES_OF_KIND[kind], *kept],
     }
     with _locked(out) as path:
         earlier = read_manifest(path) if (path / MANIFEST).exists() else {"fingerprint": None, "files": []}
@@ -101,17 +121,17 @@ def open_folder(
             manifest = earlier | {"resumed_with": _other_versions(earlier, manifest)}
         elif earlier["fingerprint"] and not force:
             raise InputError(
-                f"{path}: this folder holds earlier results. "
-                "Go on with them with --resume, replace them with --force, or choose another --out."
+                f"{path}: this folder holds earlier results. Go on with them with {option('resume=True')}, "
+                f"replace them with {option('force=True')}, or choose another {option('out')}."
             )
         else:
             _refuse_strangers(path, manifest["files"], earlier["files"])
             _clear(path, earlier, inputs)
             write_document(path / MANIFEST, manifest)
         folder = Folder(path, manifest)
-        if len(inputs.cases) == 1 and not folder.finished:
-            for name, content in case_files(*inputs.cases.values()).items():
-                with folder.writing(f"case/{name}") as draft:
+        for place, case in () if folder.finished else cases.items():
+            for name, content in case_files(case).items():
+                with folder.writing(f"{place}/{name}") as draft:
                     draft.write_bytes(content)
         yield folder
         if folder.finished:
@@ -153,7 +173,8 @@ def _refuse_changes(path: Path, earlier: dict[str, Any], now: dict[str, Any]) ->
     if earlier["kind"] != now["kind"]:
         raise InputError(f"{path}: these results are from `{earlier['kind']}`, and not from `{now['kind']}`.")
     # Earlier releases knew fewer keys, which stood at their defaults, and counted their own versions.
-    defaults = {key: json.dumps(value) for key, value in flattened(Study().model_dump(mode="json")).items()}
+    unset = Study(sweep=SweepSettings()).model_dump(mode="json")
+    defaults = {key: json.dumps(value) for key, value in flattened(unset).items()}
     new = now["fingerprint"]
     old = {key: value for key, value in defaults.items() if key in new}
     old |= {
@@ -184,7 +205,7 @@ def _refuse_strangers(path: Path, names: list[str], own: Collection[str]) -> Non
     if taken := [name for name in names if name not in own and os.path.lexists(path / name)]:
         raise InputError(
             f"{path}: the results would overwrite {', '.join(taken)}, which Sparkspread did not write there. "
-            "Choose another --out."
+            f"Choose another {option('out')}."
         )
 
 
@@ -194,7 +215,8 @@ def _clear(path: Path, earlier: dict[str, Any], inputs: StudyInputs) -> None:
     own = [root / name for name in earlier["files"] if root in (root / name).resolve().parents]
     for source in {source.resolve() for source in inputs.paths()} & set(own):
         raise InputError(
-            f"{source}: the study reads this, and --force would delete it. Choose another --out."
+            f"{source}: the study reads this, and {option('force=True')} would delete it. "
+            f"Choose another {option('out')}."
         )
     if own:
         # Should this be killed, what is left must not pass for results.
@@ -225,7 +247,12 @@ def read_csv(path: Path) -> pd.DataFrame:
     """One of our own CSV files, with its numbers exact and only its empty cells missing."""
     try:
         table = pd.read_csv(
-            path, keep_default_na=False, na_values=[""], float_precision="round_trip", low_memory=False
+            path,
+            dtype={"account": str},
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+            low_memory=False,
         )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: the file is missing or damaged.") from error

@@ -44,10 +44,15 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_document(path: Path, content: dict[str, Any]) -> None:
+def as_document(content: dict[str, Any]) -> dict[str, Any]:
+    """The content as it reads back from a file."""
     text = json.dumps({"format": STORE_FORMAT, **content}, default=str)
     # JSON has no NaN or infinity, and other tools refuse a file that holds them.
-    text = json.dumps(json.loads(text, parse_constant=lambda _: None), indent=2)
+    return dict(json.loads(text, parse_constant=lambda _: None))
+
+
+def write_document(path: Path, content: dict[str, Any]) -> None:
+    text = json.dumps(as_document(content), indent=2)
     with replacing(path) as draft:
         draft.write_text(text + "\n", encoding="utf-8")
 

@@ -2,19 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from agents.components import components_of
 from agents.designs import design_named
-from scenarios import Case, load_case
-from scenarios.case.row import columns
+from scenarios import Case, InputError, load_case
+from scenarios.case.faults import case_faults
+from scenarios.case.row import Row, columns
 from scenarios.case.writing import case_files
 from scenarios.files.text import read_bytes
+from scenarios.files.validation import validated
+from scenarios.objects import Named, digest
 from simulation.study.keys import WIND_FILE_KEYS, flattened
 from simulation.study.loading import import_modules, module_sources
+from simulation.study.objects import objects_in
 from simulation.study.settings import Study
 
 
@@ -31,15 +35,15 @@ class StudyInputs:
     def case_of(self, study: Study) -> Case:
         """Its case, with the tables of its own extensions, in the classes that are now imported."""
         case, classes = self.cases[study.case], components_of(study.extensions).added_tables
-        added = {
-            c.table: tuple(c.model_validate(dict(row)) for row in case.added_tables[c.table]) for c in classes
-        }
-        return replace(case, added_tables=added)
+        return _in_classes(case, classes)
+
+    def cases_in_memory(self) -> dict[str, Case]:
+        return {name: case for name, case in self.cases.items() if isinstance(name, Named)}
 
     def portable(self) -> "StudyInputs":
         """Without a class of the user's, which a worker cannot import until it has placed the modules."""
         cases = {
-            source: replace(
+            str(source): replace(
                 case, added_tables={name: tuple(map(dict, rows)) for name, rows in case.added_tables.items()}
             )
             for source, case in self.cases.items()
@@ -75,6 +79,9 @@ class StudyInputs:
         keys["wind"] = self.wind_keys(study)
         fingerprint = flattened(by_content(keys))
         fingerprint |= {f"the module {name}": _digest((name, file[1])) for name, file in self.modules.items()}
+        for name in objects_in(study.model_dump(include=set(keys))):
+            if name not in self.cases:
+                fingerprint[f"the code of {name}"] = f"content {digest(name.value)}"
         if experiment in ("sweep", "tune"):
             # Runs are numbered in the order of these keys.
             table = keys[experiment]
@@ -109,7 +116,7 @@ def read_inputs(studies: Iterable[Study]) -> StudyInputs:
         components = components_of(study.extensions)
         if (study.case, study.extensions) not in loaded:
             loaded.add((study.case, study.extensions))
-            case = load_case(study.case, added_tables=components.added_tables)
+            case = _case_of(study, components.added_tables)
             earlier = inputs.cases.get(study.case, case).added_tables
             inputs.cases[study.case] = replace(case, added_tables={**earlier, **case.added_tables})
         inputs.legend["kinds"] |= {kind: (own.label, own.colour) for kind, own in components.kinds.items()}
@@ -121,6 +128,30 @@ def read_inputs(studies: Iterable[Study]) -> StudyInputs:
         inputs.wind_files.update({p: read_bytes(p) for p in wind_files(study) if p not in inputs.wind_files})
         inputs.modules.update(module_sources(study))
     return inputs
+
+
+def _case_of(study: Study, classes: Sequence[type[Row]]) -> Case:
+    if not isinstance(study.case, Named):
+        return load_case(study.case, added_tables=classes)
+    if not isinstance(case := study.case.value, Case):
+        raise InputError(f'case: "{study.case}" is not a Case.')
+    for table in {name for name, rows in case.added_tables.items() if rows} - {row.table for row in classes}:
+        raise InputError(
+            f"extensions: the case has the table {table}, and no extension of the study declares it."
+        )
+    # It may have been put together by hand.
+    if faults := case_faults(case := _in_classes(case, classes)):
+        raise InputError(*faults)
+    return case.in_order()
+
+
+def _in_classes(case: Case, classes: Sequence[type[Row]]) -> Case:
+    def rebuilt(row_class: type[Row], row: Any) -> Row:
+        cells = {column: value for column, value in dict(row).items() if value is not None}
+        return validated(row_class, cells, row_class.table)
+
+    added = {c.table: tuple(rebuilt(c, row) for row in case.added_tables.get(c.table, ())) for c in classes}
+    return replace(case, added_tables=added)
 
 
 def wind_files(study: Study) -> list[Path]:

@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from scenarios.bundled import bundled_case_names
 from scenarios.errors import InputError
+from scenarios.objects import Named
 from scenarios.wind.settings import WindSettings
 
 PART = r"""\s*(?:"((?:[^"\\]|\\["\\])*)"|'([^']*)'|([^."'=\s](?:[^."'=]*[^."'=\s])?))\s*"""
@@ -82,6 +83,8 @@ def anchored(parts: tuple[str, ...], value: Any, folder: Path) -> Any:
         return {name: anchored((*parts, name), inner, folder) for name, inner in value.items()}
     if isinstance(value, list | tuple):
         return [anchored(parts, item, folder) for item in value]
+    if isinstance(value, Named):
+        return value
     if not isinstance(value, str | Path) or not value or not PATH_KEYS & {parts[:1], parts[:2]}:
         return value
     if parts == ("case",) and value in bundled_case_names():

@@ -6,28 +6,45 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from scenarios.errors import OWN_PACKAGES, InputError
+from markets.model.compiled import forget_compiled_models
+from scenarios.errors import OWN_PACKAGES, InputError, in_command
 from scenarios.files.names import did_you_mean
 from scenarios.files.text import read_bytes, read_toml
 from scenarios.files.validation import validated
+from scenarios.objects import Named, digest
 from simulation.study.keys import anchored, split_key, with_value
+from simulation.study.objects import from_main
 from simulation.study.settings import STUDY_FORMAT, Study
 
 BUNDLED = Path(__file__).parent.parent / "studies"
+CODE_KEYS = ("strategy", "designs", "design", "measures")
 
 
-def load_study(source: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a TOML file or a bundled study by its name, or take the defaults. Then set the dotted keys given.
+def load_study(source: str | Path | Study | None = None, overrides: Mapping[str, Any] | None = None) -> Study:
+    """A study from a TOML file, a bundled study's name, another `Study` or the defaults, with some dotted keys set.
 
-    Paths in the file are relative to its folder, and paths in `overrides` to the working folder.
+    Paths in the file are relative to its folder, and paths in `overrides` to the working folder. A value may be a
+    `Case` where a file would have a path, and a class or a function where it would have `module:name`.
+
+    >>> study = sp.load_study(None, {"case": case, "days": 1, "change.plants.peak.cost_per_mwh": 80})
+    >>> sp.load_study(study, {"days": 30}).days
+    30
     """
+    if not isinstance(source, str | PathLike | Study | None):
+        raise InputError(
+            f"source: it should be a file, a bundled study's name or a Study, and is of class {type(source).__name__}. "
+            'Keys and cases come second: load_study(None, {"case": case}).'
+        )
     working = Path.cwd()
-    path = None if source is None else _find(source)
+    path = None if source is None or isinstance(source, Study) else _find(source)
     folder = path.absolute().parent if path else working
     keys = anchored((), read_toml(path), folder) if path else {}
+    if isinstance(source, Study):
+        keys, source = source.model_dump(exclude_unset=True), "the study"
     # The keys of another format would only give faults that mislead.
     if isinstance(version := keys.get("format"), int) and version > STUDY_FORMAT:
         raise InputError(
@@ -37,12 +54,20 @@ def load_study(source: str | Path | None = None, overrides: Mapping[str, Any] | 
     for key, value in (overrides or {}).items():
         keys = with_value(keys, split_key(key), anchored(split_key(key), value, working))
     place = str(source or "the default study") + (" with the keys set" if overrides else "")
-    study = validated(Study, keys, place)
+    study = validated(Study, from_main(keys), place)
     if named_modules(study) and not study.strategy_folders:
         folders = [working] if folder in (working, BUNDLED) else [folder, working]
         study = study.model_copy(update={"strategy_folders": tuple(folders)})
     import_modules(study)
     return study
+
+
+def require_study(study: object) -> None:
+    if not isinstance(study, Study):
+        raise InputError(
+            f"study: it should be a Study, and is of class {type(study).__name__}. "
+            'Make one with load_study, as in load_study("paper") or load_study(None, {"case": case}).'
+        )
 
 
 def variant(study: Study, changes: Mapping[str, Any], place: str) -> Study:
@@ -60,7 +85,8 @@ def _find(source: str | Path) -> Path:
         return bundled[source]
     if path.is_dir():
         if not (path / "study.toml").exists():
-            raise InputError(f"{path}: this folder has no study.toml. To run a case, use --set case={path}.")
+            how = f"--set case={path}" if in_command.get() else f"load_study(None, {{'case': {str(path)!r}}})"
+            raise InputError(f"{path}: this folder has no study.toml. To run a case, use {how}.")
         return path / "study.toml"
     if not path.exists() and not path.suffix:
         hint = did_you_mean(path.name, [*bundled, *(file.name for file in path.parent.glob("*.toml"))])
@@ -74,6 +100,7 @@ def _find(source: str | Path) -> Path:
 _lock = threading.Lock()
 _folders_added: list[str] = []
 _sources_in_use: dict[str, tuple[Path, bytes]] = {}
+_extensions_in_use: dict[str, str] = {}
 
 
 def named_modules(study: Study) -> list[str]:
@@ -100,6 +127,11 @@ def module_sources(study: Study) -> dict[str, tuple[Path, bytes]]:
 
 def import_modules(study: Study) -> None:
     """Let Python import the study's modules as they now are, and not another study's of the same name."""
+    for named in (name for name in study.extensions if isinstance(name, Named)):
+        # A notebook can change a global of a constraint, and leave the class that its compiled model is found by.
+        if _extensions_in_use.get(named) != (now := digest(named.value)):
+            forget_compiled_models()
+            _extensions_in_use[str(named)] = now
     sources = module_sources(study)
     if not sources:
         return
@@ -128,12 +160,12 @@ def path_without_modules() -> list[str]:
 def _modules_in(value: Any, key: str) -> Iterator[str]:
     if isinstance(value, Mapping):
         for name, inner in value.items():
-            yield from _modules_in(inner, name)
+            yield from _modules_in(inner, key if key == "measures" else name)
     elif isinstance(value, list | tuple):
         for item in value:
             yield from _modules_in(item, key)
-    elif isinstance(value, str) and (
-        key == "extensions" or (key.rpartition(".")[2] in ("strategy", "designs", "design") and ":" in value)
+    elif type(value) is str and (
+        key == "extensions" or (key.rpartition(".")[2] in CODE_KEYS and ":" in value)
     ):
         module = value.partition(":")[0]
         if all(part.isidentifier() for part in module.split(".")):

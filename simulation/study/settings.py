@@ -1,22 +1,28 @@
-"""The `[sweep]` and `[tune]` tables of a study."""
+"""A study, and its `[sweep]` and `[tune]` tables."""
 
-from collections.abc import Iterable, Iterator
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
+import pandas as pd
 from pydantic import Field, PositiveInt, create_model, field_validator, model_validator
 
 from agents.components import Components
 from agents.designs import DESIGNS
 from agents.settings import AgentsSettings, KindSettings, Rules
 from markets.settings import SolverSettings
+from scenarios.case.case import Case
+from scenarios.case.editing import edited
 from scenarios.files.names import did_you_mean
 from scenarios.limits import MAX_SWEEP_RUNS
+from scenarios.objects import Name
 from scenarios.settings import Settings
 from scenarios.wind.settings import WindSettings
 from scenarios.world import Shock
 from simulation.study.keys import flattened, split_key
+from simulation.study.objects import with_names
 
 Count = Annotated[int, Field(ge=1, le=MAX_SWEEP_RUNS)]
 
@@ -77,6 +83,15 @@ class SweepSettings(Settings):
     """How the ranges are sampled. `sobol` gives Sobol indices, from `samples` × (ranges + 2) points."""
     samples: Count = 64
     """How many samples to draw from the ranges. For `sobol`, a power of two."""
+    keep: tuple[Literal["costs", "profits"], ...] = ()
+    """Which tables by day to keep of each run: `costs`, `profits` or both."""
+    measures: dict[str, Name] = Field(default_factory=dict)
+    """Columns to add to `runs.csv`. Each is a `module:function` from one design's `Results` to a number."""
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _one_name_is_a_list(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
 
     @field_validator("grid", "ranges", mode="before")
     @classmethod
@@ -100,7 +115,7 @@ class TuneSettings(Settings):
 
     ranges: Annotated[dict[str, TuneRange], Field(min_length=1)]
     """Study keys, each with the range to search."""
-    design: str = "seq-coup"
+    design: Name = "seq-coup"
     """The design whose cost is minimised."""
     trials: Count = 100
     """How many policies to try."""
@@ -150,24 +165,55 @@ class Study(Rules):
 
     format: Annotated[int, Field(ge=1, le=STUDY_FORMAT)] = STUDY_FORMAT
     """The version of the study format."""
-    case: str = "ieee24-gas12"
-    """A bundled case's name, a folder or a workbook."""
-    designs: Annotated[tuple[str, ...], Field(min_length=1)] = ("seq-dec", "seq-coup", "stoch-coup")
+    case: Name = "ieee24-gas12"
+    """A bundled case's name, a folder or a workbook. In Python, also a `Case`."""
+    designs: Annotated[tuple[Name, ...], Field(min_length=1)] = ("seq-dec", "seq-coup", "stoch-coup")
     """Those to compare on the same wind: `seq-dec`, `seq-coup`, `stoch-coup`, `stoch-dec`, or `module:function`."""
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] = 7
     """How many days to simulate."""
     evaluate: Literal["realised", "scenarios"] = "realised"
     """Balance the wind that arrives, or balance every scenario and report the expectation."""
-    extensions: tuple[str, ...] = ()
+    extensions: tuple[Name, ...] = ()
     """Your own modules that add components or constraints."""
     strategy_folders: tuple[Path, ...] = ()
     """Where your own modules are looked for. Absent: the study's folder, then the working folder."""
+    change: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
+    """`change.TABLE.ID.COLUMN`: [a new value](#changing-the-case) for one cell of the case."""
+    scale: dict[str, float | dict[str, float]] = Field(default_factory=dict)
+    """`scale.TABLE.COLUMN`: [a factor](#changing-the-case) on a whole column of the case."""
     agents: Agents = Agents()
     wind: WindSettings = WindSettings()
     solver: SolverSettings = SolverSettings()
     shocks: tuple[Shock, ...] = ()
     sweep: SweepSettings | None = None
     tune: TuneSettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_objects(cls, keys: Any) -> Any:
+        return with_names(keys) if isinstance(keys, Mapping) else keys
+
+    @field_validator("change", mode="before")
+    @classmethod
+    def _changes_name_cells(cls, table: Any) -> Any:
+        for key in flattened({"change": table}) if table else ():
+            if len(split_key(key)) != 4:
+                raise ValueError(
+                    f"{key} does not name a cell. Write change.TABLE.ID.COLUMN, with an id that holds a dot in quotes."
+                )
+        return table
+
+    @field_validator("scale", mode="before")
+    @classmethod
+    def _factors_name_columns(cls, table: Any) -> Any:
+        for key, factor in flattened({"scale": table}).items() if table else ():
+            if len(split_key(key)) > 3:
+                raise ValueError(
+                    f"{key} does not name a column. Write scale.TABLE.COLUMN, or use change for one cell."
+                )
+            if isinstance(factor, bool) or not isinstance(factor, int | float):
+                raise ValueError(f"{key} should be a number, and is {factor!r}.")
+        return table
 
     @field_validator("designs", "extensions", mode="before")
     @classmethod
@@ -195,6 +241,37 @@ class Study(Rules):
         if not (self.extensions or swept) and (faults := list(self.unknown_kinds(Components()))):
             raise ValueError(" ".join(faults))
         return self
+
+    @model_validator(mode="after")
+    def _no_edit_is_overridden(self) -> Self:
+        factors = self.scale.get("wind_farms")
+        columns = [*self.change.get("wind_farms", {}).values(), factors if isinstance(factors, dict) else {}]
+        if self.wind.capacity_mw is not None and any("capacity_mw" in own for own in columns):
+            raise ValueError(
+                "wind.capacity_mw would undo the change or the scale of the farms' capacity_mw. Keep one."
+            )
+        return self
+
+    def edited(self, case: Case) -> Case:
+        """A case with the study's `change` and `scale`."""
+        return edited(case, self.change, self.scale)
+
+    def __repr__(self) -> str:
+        return f"<Study: {', '.join(f'{key} = {value}' for key, value in self._shown().items())}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            return pd.Series(self._shown(), name="Study").to_frame().to_html()
+
+    def _shown(self) -> dict[str, str]:
+        """The main keys, and those that are not at their defaults."""
+        main = self.model_dump(mode="json", include={"case", "designs", "days"})
+        others = self.model_dump(mode="json", exclude_defaults=True, exclude={"strategy_folders"})
+        short = reprlib.Repr()
+        short.maxstring = 80
+        return {key: short.repr(value) for key, value in flattened(main | others).items() if value != {}}
 
     def unknown_kinds(self, components: Components) -> Iterator[str]:
         named = [(f"agents.{kind}", kind, list(components.kinds)) for kind, _ in self.agents]

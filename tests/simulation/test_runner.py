@@ -135,7 +135,7 @@ def test_force_is_needed_and_deletes_only_our_files(project, study):
     for path in own:
         path.write_text("mine")
     windy = load_study(project / "windy.toml")
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="force=True"):
         run(windy, "out")
     assert not run(windy, "out", force=True).case.pipes
     assert [path.read_text() for path in own] == ["mine"] * 3

@@ -12,7 +12,7 @@ from uuid import uuid4
 
 import distributed
 
-from scenarios import InputError
+from scenarios.errors import InputError, option
 from simulation.experiments.workers.job import WORKER_DIED, Job, Row, failed, simulate
 from simulation.study.inputs import StudyInputs
 from simulation.study.settings import Study
@@ -35,7 +35,9 @@ class ClusterWorkers:
         try:
             self._client = _dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler {address}: no Dask scheduler answers there: {error}") from error
+            raise InputError(
+                f"{option('scheduler')} {address}: no Dask scheduler answers there: {error}"
+            ) from error
         if not self._client.nthreads():
             logger.warning("The scheduler at %s has no workers yet. Waiting for one.", address)
         self._name = f"sparkspread-{uuid4().hex}"

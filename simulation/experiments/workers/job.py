@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from markets import SolverError
 from scenarios import InputError
-from simulation.model import MarketModel
+from simulation.model import DayLoop
 from simulation.records.daily import Tally, summarise
 from simulation.records.tables import as_frame
 from simulation.study.inputs import StudyInputs
@@ -67,7 +67,7 @@ def failed(design: str, reason: str) -> Row:
 
 def _simulate_design(study: Study, design: str, inputs: StudyInputs) -> Row:
     import_modules(study)
-    model, tally, costs = MarketModel(study, design, inputs.case_of(study)), Tally(), []
+    model, tally, costs = DayLoop(study, design, inputs.case_of(study)), Tally(), []
     for _ in range(study.days):
         model.step()
         costs.append(model.record.tables["costs"])

@@ -40,7 +40,7 @@ class Sweep:
     measure: str
 
     def __post_init__(self) -> None:
-        folder, kind = self.results.folder, self.results.summary["kind"]
+        folder, kind = self.results.folder or "results", self.results.summary["kind"]
         if kind != "sweep":
             raise InputError(f"{folder}: this figure is of a sweep, and these are a {kind}'s results.")
         if "total_cost" not in self.results.runs:

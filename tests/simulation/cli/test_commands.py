@@ -9,7 +9,7 @@ import simulation
 from markets import SolverError
 from simulation import export, load_results, load_study
 from simulation.cli.terminal import study_from
-from simulation.model import MarketModel
+from simulation.model import DayLoop
 
 CASES = Path(__file__).parents[2] / "cases"
 
@@ -39,7 +39,7 @@ def test_a_solver_failure_is_a_message(command, project, monkeypatch):
     def fail(model):
         raise SolverError("It stalled.")
 
-    monkeypatch.setattr(MarketModel, "step", fail)
+    monkeypatch.setattr(DayLoop, "step", fail)
     status, _, errors = command("run", project / "windy.toml")
     assert status == 1 and "It stalled." in errors
 

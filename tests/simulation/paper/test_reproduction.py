@@ -7,7 +7,7 @@ from pytest import approx
 from markets import SolverError
 from simulation import load_results, load_study, run
 from simulation.cli import main
-from simulation.model import MarketModel
+from simulation.model import DayLoop
 from simulation.paper.published import RESULTS, ROWS, SETTINGS
 
 
@@ -69,7 +69,7 @@ def test_pyomo_is_given_one_thread(command, tmp_path, monkeypatch):
     def refuse(model):
         raise SolverError(threading.current_thread().name)
 
-    monkeypatch.setattr(MarketModel, "step", refuse)
+    monkeypatch.setattr(DayLoop, "step", refuse)
     outcome = command("reproduce", "--out", tmp_path, "--set", "solver={backend='pyomo', threads=2}")
     assert threading.current_thread().name in outcome.err
 
