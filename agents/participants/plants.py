@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from mesa import Model
+from numpy.typing import NDArray
 
 from agents.day import Day
 from agents.participants.gas_traders import GasTrader
@@ -125,9 +126,26 @@ class UnitCommitment:
         self.state = PlantState(output_mw * on, on, max(held_until - len(status), 0))
 
 
-def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) -> PlantOffer:
-    """The offer with the ceiling that its outages and fuel caps set, and the down reserve to get under it."""
-    ceiling = np.where(offer.quantity.any(axis=0), np.inf, 0.0)
+def _in_time_to_stop(offer: PlantOffer) -> NDArray[np.bool_]:
+    """The periods in which the plant can be at zero, from how it opens, within its ramps and its minimum up time."""
+    periods, unit, ramps = np.arange(len(offer.ceiling_mw)), offer.commitment, offer.ramps
+    able = np.ones(len(periods), dtype=bool)
+    if unit:
+        able &= (periods >= unit.held_periods * unit.opening_on) & (not unit.always_on)
+    if ramps and ramps.opening_output_mw is not None:
+        able &= ramps.opening_output_mw <= ramps.stop_mw + periods * min(ramps.down_mw, ramps.capacity_mw)
+    return able
+
+
+def interrupted(
+    offer: PlantOffer, available_mw: Floats, scheduled_mw: Floats | None, hours: float
+) -> PlantOffer:
+    """The offer with the ceiling that its outages and fuel caps set, and the down reserve to get under it.
+
+    A period that its series make unavailable is planned for. It is an outage only if it comes too soon for that.
+    """
+    planned = (available_mw == 0) & _in_time_to_stop(offer)
+    ceiling = np.where(offer.quantity.any(axis=0) | planned, np.inf, 0.0)
     if offer.fuel and not offer.backup:
         ceiling = np.minimum(ceiling, offer.fuel.limit / offer.fuel.per_mwh)
     ceiling[ceiling < NEGLIGIBLE_MW] = 0.0
@@ -207,7 +225,9 @@ class ThermalPlant(Seller[PlantOffer]):
     def bid(self, outlook: Outlook, truthful: PlantOffer | None = None) -> PlantOffer:
         offer = super().bid(outlook, truthful)
         if offer.ramps or offer.commitment:
-            return interrupted(offer, None, self._case_settings.period_hours)
+            return interrupted(
+                offer, self.available(outlook.expected.series), None, self._case_settings.period_hours
+            )
         return offer
 
     def rebid(self, bid: PlantOffer, conditions: Conditions, scheduled: Outcome | None) -> PlantOffer:
@@ -219,7 +239,12 @@ class ThermalPlant(Seller[PlantOffer]):
             return offer
         if offer.commitment:
             offer = replace(offer, commitment=replace(offer.commitment, scheduled=self._status(scheduled)))
-        return interrupted(offer, scheduled.positions[self.position], self._case_settings.period_hours)
+        return interrupted(
+            offer,
+            self.available(conditions.series),
+            scheduled.positions[self.position],
+            self._case_settings.period_hours,
+        )
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         day_ahead, balancing = super().cost(day, schedule, final)
