@@ -39,6 +39,11 @@ class Rows:
     lower: Floats
     upper: Floats
 
+    def __post_init__(self) -> None:
+        # SciPy would sort a shared matrix on some later use, and sums would then round otherwise than before.
+        if not self.matrix.has_sorted_indices:
+            object.__setattr__(self, "matrix", self.matrix.sorted_indices())
+
     @property
     def bounded(self) -> Mask:
         """The rows that say something."""
@@ -126,7 +131,9 @@ def relative_gap(objective: float, bound: float) -> float:
 
 def spread(matrix: Matrix, columns: Indices, width: int) -> Matrix:
     """The same rows, with their columns at new places in a wider program."""
-    return Matrix((matrix.data, columns[matrix.indices], matrix.indptr), shape=(matrix.shape[0], width))
+    # With shared data, sorting the new matrix would shuffle the old one's entries.
+    parts = matrix.data, columns[matrix.indices], matrix.indptr
+    return Matrix(parts, shape=(matrix.shape[0], width), copy=True)
 
 
 def join_rows(rows: Sequence[Rows]) -> Rows:
