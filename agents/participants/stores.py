@@ -103,8 +103,8 @@ class GasStore(Store):
     cost_column = "cost"
 
     def stated_levels(self) -> tuple[float, float]:
-        level = self.row.opening_level or 0.0
-        return level, level
+        opening, closing = self.row.opening_level or 0.0, self.row.closing_level
+        return opening, opening if closing is None else closing
 
     def physics(self, series: Window) -> StorePhysics:
         return StorePhysics(
@@ -112,6 +112,7 @@ class GasStore(Store):
             level_max=self.column(series, "level_max"),
             injection_max=self._usable(series, self.column(series, "injection_max")),
             withdrawal_max=self._usable(series, self.column(series, "withdrawal_max")),
+            may_close_higher=self.row.closing_level is not None,
         )
 
 

@@ -207,8 +207,13 @@ class GasStorage(Component):
     """The share of its largest rates that can be used."""
     cyclic: bool = False
     """Whether the first day's market chooses its opening level."""
+    closing_level: NonNegativeFloat | None = None
+    """The least with which it closes each day; 0 lets it run empty. Empty: exactly its opening level."""
 
     def faults(self) -> ColumnFaults:
+        if self.cyclic and self.closing_level is not None:
+            yield "cyclic", f'the market chooses the level of "{self.id}". Leave its closing_level empty.'
+        yield from self._above("closing_level", "level_max")
         if self.cyclic != (self.opening_level is None):
             yield "opening_level", f'"{self.id}" needs either an opening_level or cyclic = true.'
         if self.cyclic:

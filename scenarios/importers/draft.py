@@ -194,7 +194,7 @@ class Draft(Notes):
     def _shed_costs_above_offers(self, settings: CaseSettings) -> dict[str, Any]:
         """A default cost of shedding below a seller's or a buyer's own price would shed demand in its place.
 
-        Gas that is shed can also fuel a GFPP, in the place of the dearest plant.
+        Gas that is shed can also fuel a GFPP, in the place of the dearest plant, or spare the power that makes it.
         """
         plants = self.rows["plants"]
         running = self._highest("plants", "cost_per_mwh") | {p: s[-1][1] for p, s in self.steps.items()}
@@ -215,6 +215,8 @@ class Draft(Notes):
         }
         if rates and thermal:
             offers["gas_shed_cost"].append(max(thermal) / min(rates))
+        if yields := [plant.gas_per_mwh for plant in self.rows["power_to_gas"].values()]:
+            offers["gas_shed_cost"].append(max(offers["power_shed_cost"], default=0.0) / min(yields))
         raised = {}
         for key, costs in offers.items():
             dearest = max(costs, default=0.0)

@@ -268,6 +268,10 @@ class Assets:
         known = [lower.min(), upper.max(), *([] if opening_mwh is None else [opening_mwh])]
         # A store has no limit on its rates but its size.
         rate = min(max(known) / self.period_hours, self._unlimited["p_nom"])
+        cost = store.by_period("marginal_cost")
+        if opening_mwh is None and not np.ptp(cost):
+            # PyPSA refunds it on filling, so over a cycle it comes to nothing.
+            cost = 0 * cost
         self.draft.add(
             "gas_storage",
             store.place,
@@ -276,16 +280,15 @@ class Assets:
             level_min=min(known),
             level_max=max(known),
             opening_level=opening_mwh,
+            closing_level=None if opening_mwh is None else 0.0,
             cyclic=opening_mwh is None,
             injection_max=rate,
             withdrawal_max=rate,
-            cost=(cost := store.by_period("marginal_cost")),
+            cost=cost,
             **store.labels(),
         )
         self.draft.vary("gas_storage", store.name, "level_min", lower)
         self.draft.vary("gas_storage", store.name, "level_max", upper)
-        if opening_mwh:
-            self.draft.loss("Fuel stores close each day at their initial level", store.name)
         if cost.any():
             self.draft.loss("Fuel stores are not refunded their marginal_cost as they fill", store.name)
 

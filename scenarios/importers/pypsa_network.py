@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.case.case import Floats
 from scenarios.errors import InputError
 from scenarios.importers.draft import Draft
-from scenarios.importers.pypsa_assets import Assets
+from scenarios.importers.pypsa_assets import STORE_TABLES, Assets
 from scenarios.importers.pypsa_file import Component, PypsaFile
 from scenarios.importers.pypsa_snapshots import read_snapshots
 from scenarios.importers.source_row import TINY, limit_or_none
@@ -37,6 +37,9 @@ def read_pypsa(path: Path, draft: Draft, beside_gas_network: bool) -> None:
     for kind in (kind for kind in components if kind not in READ_KINDS):
         for each in components[kind]:
             _leave_out(each, f"PyPSA's {kind} are left out", draft, lost=kind not in IDLE_KINDS)
+    if any(draft.rows[table] for table in (*STORE_TABLES, "gas_storage")):
+        # PyPSA never misses a store's level to spare a dear plant.
+        draft.study["coordination.closing_targets"] = "hard"
     file.name_unread(components, draft)
 
 

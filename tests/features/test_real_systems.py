@@ -120,6 +120,30 @@ def test_minimum_times_count_the_hours_before_the_run(case_of, simulate, before,
     assert run.output("unit") == approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("limits", "expected"),
+    [
+        ({"ramp_down_mw_per_hour": 20}, [40, 20, 0, 90]),
+        ({"ramp_down_mw_per_hour": 20, "opening_output_mw": 100}, [90, 90, 0, 90]),
+        ({"min_output_mw": 10, "min_up_hours": 3}, [0, 0, 0, 90]),
+        ({"min_output_mw": 10, "min_up_hours": 4, "hours_on_before": 1}, [90, 90, 0, 90]),
+    ],
+)
+def test_a_plant_stops_in_time_for_a_series_if_it_can(case_of, simulate, limits, expected):
+    case = case_of([90] * 4, plants={"unit": {"capacity_mw": 100, "cost_per_mwh": 10} | limits, "coal": COAL})
+    run = simulate(varying(case, plants__availability={"unit": [1, 1, 0, 1]}), **UNITS)
+    assert run.output("unit") == approx(expected)
+    assert run.total("plant_limits_missed_mwh") == 0
+
+
+def test_a_gas_store_may_run_empty(case_of, simulate):
+    limits = {"level_min": 0, "level_max": 90, "injection_max": 90, "withdrawal_max": 90}
+    store = limits | {"node": "N", "cost": 1, "opening_level": 70, "closing_level": 0}
+    case = case_of([0], [100], gas_producers={"hub": {"capacity": 500, "cost": 3}}, gas_storage={"S": store})
+    run = simulate(case)
+    assert (run.total(), run.total("inventory_cost")) == approx((70 + 30 * 3, 70 * 3))
+
+
 def test_a_plant_that_is_always_on_pays_for_it(case_of, simulate):
     oil = {
         "capacity_mw": 100,

@@ -23,6 +23,9 @@ def random_network(seed):
     def either(low, high):
         return series(low, high) if rng.random() < 0.5 else some(low, high)
 
+    def outages():
+        return 1.0 * (rng.random(count) > 0.15)
+
     def add(kind, name, **inputs):
         n.add(kind, name, bus=str(rng.choice(buses)), **inputs)
 
@@ -61,7 +64,9 @@ def random_network(seed):
     add("Generator", "chp", p_nom=40, p_min_pu=either(0.1, 0.4), marginal_cost=either(60, 140))
     add("Generator", "contract", p_nom=10, p_set=series(0, 10), marginal_cost=some(30, 90))
     ramps = {"ramp_limit_up": some(0.1, 0.4), "ramp_limit_down": some(0.1, 0.4)}
-    add("Generator", "lignite", p_nom=some(40, 90), marginal_cost=series(10, 110), **ramps)
+    add(
+        "Generator", "lignite", p_nom=some(40, 90), marginal_cost=series(10, 110), p_max_pu=outages(), **ramps
+    )
     add("Generator", "border", p_nom=some(10, 40), p_min_pu=-1, marginal_cost=series(30, 130))
     add(
         "Generator",
@@ -123,7 +128,7 @@ def random_network(seed):
     n.add("Generator", "field", bus="hub", p_nom=some(60, 150), p_min_pu=0.1, marginal_cost=series(15, 45))
     n.add("Generator", "lng", bus="town", p_nom=500, marginal_cost=some(50, 70))
     n.add("Load", "boilers", bus="town", p_set=series(30, 70))
-    n.add("Store", "cavern", bus="hub", e_nom=some(50, 200), e_cyclic=True)
+    n.add("Store", "cavern", bus="hub", e_nom=some(50, 200), **level("e_cyclic", "e_initial", 50))
     pipe = {"efficiency": some(0.95, 1)} if rng.random() < 0.5 else {"p_min_pu": -1}
     n.add("Link", "pipe", bus0="hub", bus1="town", p_nom=some(40, 100), **pipe)
     n.add(
