@@ -192,6 +192,8 @@ class PlantOffer(Offer):
     reserve_up_price: Floats
     """Asked in a reserve market, for each MW and hour."""
     reserve_down_price: Floats
+    available_mw: Floats
+    """What its series let it make, before any outage."""
     ceiling_mw: Floats
     """The most that it can make where an outage or a fuel cap holds it back, and elsewhere infinite."""
     fuel: FuelUse | None = None

@@ -137,14 +137,12 @@ def _in_time_to_stop(offer: PlantOffer) -> NDArray[np.bool_]:
     return able
 
 
-def interrupted(
-    offer: PlantOffer, available_mw: Floats, scheduled_mw: Floats | None, hours: float
-) -> PlantOffer:
+def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) -> PlantOffer:
     """The offer with the ceiling that its outages and fuel caps set, and the down reserve to get under it.
 
     A period that its series make unavailable is planned for. It is an outage only if it comes too soon for that.
     """
-    planned = (available_mw == 0) & _in_time_to_stop(offer)
+    planned = (offer.available_mw == 0) & _in_time_to_stop(offer)
     ceiling = np.where(offer.quantity.any(axis=0) | planned, np.inf, 0.0)
     if offer.fuel and not offer.backup:
         ceiling = np.minimum(ceiling, offer.fuel.limit / offer.fuel.per_mwh)
@@ -225,9 +223,7 @@ class ThermalPlant(Seller[PlantOffer]):
     def bid(self, outlook: Outlook, truthful: PlantOffer | None = None) -> PlantOffer:
         offer = super().bid(outlook, truthful)
         if offer.ramps or offer.commitment:
-            return interrupted(
-                offer, self.available(outlook.expected.series), None, self._case_settings.period_hours
-            )
+            return interrupted(offer, None, self._case_settings.period_hours)
         return offer
 
     def rebid(self, bid: PlantOffer, conditions: Conditions, scheduled: Outcome | None) -> PlantOffer:
@@ -239,12 +235,7 @@ class ThermalPlant(Seller[PlantOffer]):
             return offer
         if offer.commitment:
             offer = replace(offer, commitment=replace(offer.commitment, scheduled=self._status(scheduled)))
-        return interrupted(
-            offer,
-            self.available(conditions.series),
-            scheduled.positions[self.position],
-            self._case_settings.period_hours,
-        )
+        return interrupted(offer, scheduled.positions[self.position], self._case_settings.period_hours)
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         day_ahead, balancing = super().cost(day, schedule, final)
@@ -292,6 +283,7 @@ class ThermalPlant(Seller[PlantOffer]):
         return {
             "reserve_up_price": self.column(series, "reserve_up_cost_per_mw"),
             "reserve_down_price": self.column(series, "reserve_down_cost_per_mw"),
+            "available_mw": self.available(series),
             "ceiling_mw": np.full(series.periods, np.inf),
             "ramps": self.running.ramp_limits(series),
             "commitment": self.running.commitment_terms(series, self.widths, gas_price),

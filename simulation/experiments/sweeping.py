@@ -263,7 +263,10 @@ def _analyse(folder: Folder, plan: Plan) -> dict[str, Any]:
         derived["sobol"] = sobol_indices(runs, plan.settings, plan.samples)
     derived = {name: table for name, table in derived.items() if len(table)}
     for name, table in derived.items():
-        write_rows(folder, name, list(table), table.to_dict("records"))
+        columns = list(table.columns)
+        write_rows(
+            folder, name, columns, (dict(zip(columns, row, strict=True)) for row in table.itertuples(False))
+        )
     failed, warned = runs[runs["status"] != "ok"], runs[runs["warnings"].notna()]
     warnings = [
         f"{rows['run'].nunique():,} of {plan.runs:,} runs {what}. The first is run {rows['run'].iloc[0]}: "
