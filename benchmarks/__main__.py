@@ -35,7 +35,7 @@ if __name__ == "__main__":
     if unknown := set(chosen) - set(GROUPS):
         parser.error(f"there is no group {', '.join(sorted(unknown))}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    print("| Work | Ours | Against | Ratio | StoppingRule | |\n|---|---|---|---|---|---|", flush=True)
+    print("| Work | Ours | Against | Ratio | Target | |\n|---|---|---|---|---|---|", flush=True)
     for group in chosen:
         for row in getattr(import_module(GROUPS[group]), group)():
             print(

@@ -1,10 +1,15 @@
 """Each measurement has a fresh process, so that none gains from another's compiled models or memory."""
 
+import json
 import logging
+import os
 import resource
+import subprocess
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +19,9 @@ import highspy
 
 from simulation import load_study, run
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+CHECKOUT = Path(__file__).resolve().parents[1]
+SHARED_DATA = CHECKOUT.parent / "shared" / "data"
+RELEASE = "7118579"
 Answer = TypeVar("Answer")
 
 
@@ -51,6 +58,28 @@ class Measured(NamedTuple):
 def in_fresh_process(work: Callable[..., Answer], *arguments: Any) -> Answer:
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
+
+
+@contextmanager
+def release_checkout() -> Iterator[Path]:
+    """A temporary folder that holds the release's source."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True, check=False)
+    if archive.returncode:
+        raise SystemExit(f"This benchmark needs a git clone that has the release, commit {RELEASE}.")
+    with TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder)
+
+
+def in_checkout(checkout: Path, script: str, *arguments: Any) -> Any:
+    """What a script prints last, as JSON, if run on a checkout's source. `sys.argv[1]` has the arguments, as JSON."""
+    # Idle BLAS threads spin, which would count as CPU time.
+    environment = os.environ | {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1"}
+    command = [sys.executable, "-c", script, json.dumps(arguments)]
+    done = subprocess.run(
+        command, cwd=checkout, env=environment, stdout=subprocess.PIPE, text=True, check=True
+    )
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def peak_mb() -> float:
