@@ -1,6 +1,5 @@
 """A year of hourly series for 500 plants: how long it takes to load, and what it adds to a day. In CPU time."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.measuring import Row, in_fresh_process, within
+from markets.solver.parallel import cpu_seconds
 from scenarios import Case, load_case, write_case
 from scenarios.case.case import Series
 from scenarios.case.power import Plant
@@ -47,9 +47,9 @@ def fleet(*, varying: bool) -> Case:
 
 
 def loading_seconds(folder: Path) -> float:
-    began = time.process_time()
+    began = cpu_seconds()
     load_case(folder)
-    return time.process_time() - began
+    return cpu_seconds() - began
 
 
 def seconds_a_day(varying: bool) -> float:
@@ -58,10 +58,10 @@ def seconds_a_day(varying: bool) -> float:
         load_study(None, {"days": DAYS + 1, "solver.threads": 1}), "seq-coup", fleet(varying=varying)
     )
     model.step()
-    began = time.process_time()
+    began = cpu_seconds()
     for _ in range(DAYS):
         model.step()
-    return (time.process_time() - began) / DAYS
+    return (cpu_seconds() - began) / DAYS
 
 
 def series() -> Iterator[Row]:

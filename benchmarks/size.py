@@ -1,7 +1,6 @@
 """How a day's time and memory grow with the system."""
 
 import logging
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from benchmarks.measuring import SHARED_DATA, Row, in_fresh_process, peak_mb, within
+from markets.solver.parallel import cpu_seconds
 from scenarios import load_case
 from scenarios.bundled import bundled_case_folder
 from simulation import load_study
@@ -76,8 +76,8 @@ def _days(keys: dict[str, Any], days: int) -> Days:
     study = load_study(None, keys | {"days": days, "solver.threads": 1})
     model, seconds, gaps = MarketModel(study, "seq-coup", load_case(study.case)), [], []
     for _ in range(days):
-        began = time.process_time()
+        began = cpu_seconds()
         model.step()
-        seconds.append(time.process_time() - began)
+        seconds.append(cpu_seconds() - began)
         gaps += model.record.tables["costs"]["gap"].to_pylist()
     return Days(seconds, peak_mb(), max(gaps))

@@ -5,11 +5,13 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.environ import Block, ConcreteModel, ConstraintList, Objective, Param, Reals, Var, quicksum
 from pyomo.repn.plugins.lp_writer import LPWriter
 
@@ -18,7 +20,7 @@ from markets.clearing.market import Cleared, Market, links_of, network_of
 from markets.model.compiled import PYOMO_LOCK, variables_of
 from markets.model.submodel import Submodel
 from markets.solver.integers import StoppingRule
-from markets.solver.linear import WarmStart
+from markets.solver.linear import WarmStart, run
 from markets.solver.program import Assembly, Floats, Indices, InfeasibleError, SolverError, Terms
 from markets.solver.risk import Cvar, widened
 from scenarios.errors import InputError
@@ -52,11 +54,20 @@ class PyomoBackend:
         return with_ties_broken(market, cleared)
 
     def _new_solver(self) -> Any:
-        solver = SolverFactory(self._name)
-        if self._name == "highs":
-            # Pyomo does not catch what HiGHS prints while a model is updated.
-            solver.config.solver_options["log_to_console"] = False
+        if self._name != "highs":
+            return SolverFactory(self._name)
+        solver = _InterruptibleHighs()
+        # Pyomo does not catch what HiGHS prints while a model is updated.
+        solver.config.solver_options["log_to_console"] = False
         return solver
+
+
+class _InterruptibleHighs(Highs):  # type: ignore[misc]
+    """Pyomo's interface to HiGHS, which by itself would hear Ctrl-C only after presolve."""
+
+    def _solve(self) -> Any:
+        self._solver_model.run = partial(run, self._solver_model)
+        return super()._solve()
 
 
 def lp_text(market: Market) -> str:

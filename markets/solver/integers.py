@@ -5,12 +5,15 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import highspy
 import numpy as np
 
 from markets.solver import thresholds
-from markets.solver.linear import NO_SOLUTION, Simplex, Status, new_highs, run
+from markets.solver.linear import ALWAYS, NO_SOLUTION, Simplex, Status, highs_model, stop
+from markets.solver.native import mixed_integer
+from markets.solver.parallel import in_own_process, interruptible
 from markets.solver.program import (
     UNSOLVED,
     Floats,
@@ -157,26 +160,28 @@ def branch(
     free, program = simplex.free, simplex.program
     seconds = (1 - KEPT_BACK) * max(simplex.deadline() - time.monotonic(), 0.0)
     integer = program.integer[free]
-    highs = new_highs(
-        simplex.active_rows(terms),
-        *(terms.lower[free], terms.upper[free], terms.cost[free]),
-        {"mip_rel_gap": gap, "time_limit": seconds, **options},
-        integer,
+    rows, priced = simplex.active_rows(terms), program.parameter & (terms.cost != 0)
+    offset = terms.offset + float(terms.cost[priced] @ terms.lower[priced])
+    problem = (
+        {**ALWAYS, "mip_rel_gap": gap, "time_limit": seconds, **options},
+        highs_model(rows, Terms(terms.lower[free], terms.upper[free], terms.cost[free], offset), integer),
+        None if start is None else start.values[free],
     )
-    priced = program.parameter & (terms.cost != 0)
-    highs.changeObjectiveOffset(terms.offset + float(terms.cost[priced] @ terms.lower[priced]))
-    if start is not None:
-        highs.setSolution(len(free), np.arange(len(free), dtype=np.int32), start.values[free])
-    run(highs)
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status in NO_SOLUTION:
+    if rows.matrix.nnz >= thresholds.OWN_PROCESS_FROM_ENTRIES:
+        found = in_own_process(mixed_integer, None, *problem)
+    else:
+        highs = highspy.Highs()
+        found = interruptible(partial(mixed_integer, highs, *problem), partial(stop, highs))
+    if found.status in NO_SOLUTION:
         raise InfeasibleError
-    stopped = status == Status.kTimeLimit
-    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-        return np.round(np.array(highs.getSolution().col_value)[integer]), info.mip_dual_bound, stopped
+    stopped = found.status == Status.kTimeLimit
+    if found.values is not None:
+        return np.round(found.values[integer]), found.bound, stopped
     if stopped:
         raise OutOfTimeError
-    raise SolverError(f"HiGHS stopped without a solution: {highs.modelStatusToString(status)}.")
+    raise SolverError(
+        f"HiGHS stopped without a solution: {highspy.Highs().modelStatusToString(found.status)}."
+    )
 
 
 Guesser = Callable[[Floats], Iterable[Floats]]

@@ -6,12 +6,15 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 import highspy
 import numpy as np
 from scipy.sparse.linalg import norm
 
+from markets.solver.native import run_highs
+from markets.solver.parallel import interruptible
 from markets.solver.program import (
     EAGER,
     Floats,
@@ -31,23 +34,27 @@ from markets.solver.program import (
 Status = highspy.HighsModelStatus
 Options = Mapping[str, bool | int | float | str]
 NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+ALWAYS: Options = {"output_flag": False, "threads": 1}
 
 
-def new_highs(
-    rows: Rows, lower: Floats, upper: Floats, cost: Floats, options: Options, integer: Mask | None = None
-) -> highspy.Highs:
+def new_highs(rows: Rows, lower: Floats, upper: Floats, cost: Floats, options: Options) -> highspy.Highs:
     highs = highspy.Highs()
-    set_options(highs, {"output_flag": False, "threads": 1, **options})
-    matrix = rows.matrix
-    kinds = np.zeros(len(cost), dtype=np.int32) if integer is None else integer.astype(np.int32)
-    status = highs.passModel(
-        *(len(cost), matrix.shape[0], matrix.nnz),
-        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
-        *(cost, lower, upper, rows.lower, rows.upper),
-        *(matrix.indptr, matrix.indices, matrix.data, kinds),
+    set_options(highs, {**ALWAYS, **options})
+    check(
+        highs.passModel(*highs_model(rows, Terms(lower, upper, cost), np.zeros(len(cost), bool))), "the model"
     )
-    check(status, "the model")
     return highs
+
+
+def highs_model(rows: Rows, terms: Terms, integer: Mask) -> tuple[Any, ...]:
+    """The arguments of `passModel`."""
+    matrix = rows.matrix
+    return (
+        *(len(terms.cost), matrix.shape[0], matrix.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), terms.offset),
+        *(terms.cost, terms.lower, terms.upper, rows.lower, rows.upper),
+        *(matrix.indptr, matrix.indices, matrix.data, integer.astype(np.int32)),
+    )
 
 
 def set_options(highs: highspy.Highs, options: Options) -> None:
@@ -70,10 +77,14 @@ def check(status: highspy.HighsStatus, what: str) -> None:
 
 
 def run(highs: highspy.Highs) -> None:
-    """HiGHS refuses to start where Pyomo or PyPSA has left its scheduler with another number of threads."""
-    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
-        highspy.Highs.resetGlobalScheduler(True)
-        highs.run()
+    interruptible(partial(run_highs, highs), partial(stop, highs))
+
+
+def stop(highs: highspy.Highs) -> None:
+    """From another thread. Presolve heeds only the clock. The callbacks start only now, as they slow every pivot."""
+    highs.setOptionValue("time_limit", 0.0)
+    highs.cancelSolve()
+    highs.HandleUserInterrupt = True
 
 
 def run_until(highs: highspy.Highs, deadline: float, options: Options) -> highspy.HighsModelStatus:

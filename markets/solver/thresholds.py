@@ -23,3 +23,6 @@ WARM_UP_TO_CHANGED_SHARE = 0.05
 
 SEARCH_SUBPROBLEM_ABOVE_GAPS = 30
 """A Benders subproblem's integers are searched anew if keeping them costs this many gaps."""
+
+OWN_PROCESS_FROM_ENTRIES = 20_000
+"""From this many matrix entries on, PIQP and HiGHS's branching can be deaf to Ctrl-C for seconds, unless killed."""

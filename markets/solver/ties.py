@@ -13,6 +13,7 @@ import piqp
 from scipy import sparse
 
 from markets.solver.linear import VIOLATION, Simplex
+from markets.solver.parallel import solve_piqp
 from markets.solver.presolve import restrict
 from markets.solver.program import (
     EAGER,
@@ -159,16 +160,19 @@ def _quadratic(
     equal = least == most
     equations, inequalities = (sparse.csc_matrix(matrix[np.flatnonzero(kept)]) for kept in (equal, ~equal))
     limits = equations, least[equal], inequalities, least[~equal], most[~equal], lower, upper
+    settings = {
+        "eps_abs": PRECISION,
+        "eps_rel": PRECISION / 100,
+        "eps_duality_gap_abs": 1000 * PRECISION,
+        "eps_duality_gap_rel": 1000 * PRECISION,
+        "max_iter": MOST_ITERATIONS,
+    }
     for attempt in ATTEMPTS:
-        solver = piqp.SparseSolver()
-        solver.settings.eps_abs, solver.settings.eps_rel = PRECISION, PRECISION / 100
-        solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = 1000 * PRECISION
-        for name, value in {"max_iter": MOST_ITERATIONS, **attempt}.items():
-            setattr(solver.settings, name, value)
-        solver.setup(sparse.csc_matrix(sparse.diags_array(curvature)), slope, *limits)
-        status, info = solver.solve(), solver.result.info
+        found = solve_piqp(
+            {**settings, **attempt}, sparse.csc_matrix(sparse.diags_array(curvature)), slope, *limits
+        )
         # Optima often have no interior, and the duals then stall though the point has long been found.
-        stalled = info.dual_res < STALLED_SLOPE and abs(info.duality_gap) < STALLED_GAP
-        if status == piqp.PIQP_SOLVED or (stalled and info.primal_res < 10 * PRECISION):
-            return np.array(solver.result.x)
-    raise SolverError(f"PIQP stopped without a solution: {status.name}.")
+        stalled = found.dual_res < STALLED_SLOPE and abs(found.duality_gap) < STALLED_GAP
+        if found.status == piqp.PIQP_SOLVED or (stalled and found.primal_res < 10 * PRECISION):
+            return np.asarray(found.x)
+    raise SolverError(f"PIQP stopped without a solution: {found.status.name}.")
