@@ -38,7 +38,8 @@ class PowerSettings(Settings):
     ties: Literal["pro-rata", "gfpps-first", "gfpps-last", "id"] = "pro-rata"
     """How equal offers of plants are taken: `pro-rata`, `gfpps-first`, `gfpps-last`, or in the order of their `id`."""
     inventory_price_per_mwh: float | None = None
-    """What stored energy counts for in `inventory_cost`. Absent: the cost of the plant that meets the mean demand."""
+    """What a MWh that stores can deliver counts for in `inventory_cost`. Absent: the cost of the plant that meets
+    the mean demand, after the farms and the must-run output."""
 
 
 class GasSettings(Settings):

@@ -13,7 +13,7 @@ from agents.agent import MarketAgent
 from agents.components import Components
 from agents.participants.participant import Participant
 from agents.settings import Rules
-from markets.bids import Bid, DemandOffer, ExportBid, Offer
+from markets.bids import Bid, DemandOffer, ExportBid, FarmOffer, Offer
 from markets.books import Book
 from markets.outcomes import Outcome
 from markets.settlement import operator_of
@@ -57,21 +57,22 @@ class Operator(MarketAgent):
         return sum(agent.stock() for agent in self.participants)
 
     def marginal_cost(self, bids: Iterable[Bid], demand: Floats) -> float:
-        """The price of the offer that meets the mean demand in merit order, whatever the network."""
-        offers = [
-            b
-            for b in bids
-            if isinstance(b, Offer)
-            and not isinstance(b, DemandOffer | ExportBid)
-            and b.node in self._reachable
-        ]
-        steps = sorted(
-            (float(np.median(price)), float(quantity.mean()))
-            for offer in offers
-            for price, quantity in zip(offer.price, offer.quantity, strict=True)
-            if quantity.any()
-        )
-        met = np.cumsum([quantity for _, quantity in steps]) < demand.sum(axis=0).mean()
+        """The price of the offer that meets the mean demand in merit order, whatever the network.
+
+        Farms and must-run output come first, and set no price.
+        """
+        steps, left = [], float(demand.sum(axis=0).mean())
+        for bid in (bid for bid in bids if bid.node in self._reachable):
+            if isinstance(bid, FarmOffer):
+                left -= bid.quantity.mean()
+            elif isinstance(bid, Offer) and not isinstance(bid, DemandOffer | ExportBid):
+                below = np.cumsum(bid.quantity, axis=0) - bid.quantity
+                taken = np.clip((0.0 if bid.must_run is None else bid.must_run) - below, 0.0, bid.quantity)
+                left -= taken.sum(axis=0).mean()
+                free = zip(bid.price, bid.quantity - taken, strict=True)
+                steps += [(float(np.median(price)), float(rest.mean())) for price, rest in free if rest.any()]
+        steps.sort()
+        met = np.cumsum([quantity for _, quantity in steps]) < left
         return steps[min(met.sum(), len(steps) - 1)][0] if steps else 0.0
 
     def _price_range(self, bids: Iterable[Bid], ceiling: float) -> tuple[float, float]:

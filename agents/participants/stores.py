@@ -126,6 +126,10 @@ class Battery(Store):
         opening, closing = self.row.opening_level_mwh, self.row.closing_level_mwh
         return opening, opening if closing is None else closing
 
+    def stock(self) -> float:
+        """What it can deliver."""
+        return super().stock() * float(self.row.discharge_efficiency)
+
     def efficiencies(self) -> dict[str, Any]:
         row = self.row
         return {

@@ -162,7 +162,10 @@ def whole_case_faults(case: Case) -> Iterator[str]:
         yield from _demand_faults(case, name)
     power, gas = case.power_demand.start, case.gas_demand.start
     if power and gas and power != gas:
-        yield f"power_demand begins at {power} and gas_demand at {gas}. They must begin together."
+        remedy = "They must begin together."
+        if (power.tzinfo is None) != (gas.tzinfo is None):
+            remedy = "Only one of them names its clock. Set timezone to that of the other."
+        yield f"power_demand begins at {power} and gas_demand at {gas}. {remedy}"
     if (start := case.settings.start) and (power or gas) and start.time() != time():
         yield f"start is {start}, and with dated demand it must be a midnight."
     yield from series_faults(case)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from scenarios.case.case import Floats
 from scenarios.errors import InputError
+from scenarios.files.names import fold
 from scenarios.importers.notes import Notes
 from scenarios.limits import check_unpacked_size
 
@@ -112,6 +113,11 @@ class PypsaFile:
         for table in self.network.components.values():
             if (kind := table.list_name) in IDLE_KINDS:
                 continue
+            if (names := table.static.index).has_duplicates:
+                raise InputError(
+                    f'{self.path}, {kind} "{names[names.duplicated()][0]}": the name appears twice. '
+                    "The first column holds the names."
+                )
             by_name = {
                 name: Component(kind, name, f'{self.path}, {kind} "{name}"', row, {}, {}, periods, notes)
                 for name, row in table.static.to_dict("index").items()
@@ -119,10 +125,17 @@ class PypsaFile:
             self._check_numbers(table)
             outputs = _outputs(table)
             for column, frame in table.dynamic.items():
-                for name in frame.columns.intersection(table.static.index) if column not in outputs else ():
+                if column in outputs:
+                    continue
+                if len(strays := frame.columns.difference(names)):
+                    notes.loss(
+                        f"These series of {column} name none of the {kind}, and are left out",
+                        *(f'"{name}"' for name in strays),
+                    )
+                for name in frame.columns.intersection(names):
                     by_name[name].series[column] = self._numbers(by_name[name], column, frame[name])[:periods]
             for (owner, column), frame in self._curves.items():
-                for name in frame.columns.unique(0).intersection(table.static.index) if owner == kind else ():
+                for name in frame.columns.unique(0).intersection(names) if owner == kind else ():
                     by_name[name].curves[column] = pd.DataFrame(frame[name]).dropna()
             found[kind] = [each for each in by_name.values() if each.static.get("active", True)]
             if inactive := [name for name, each in by_name.items() if not each.static.get("active", True)]:
@@ -133,12 +146,12 @@ class PypsaFile:
         """Name each input that differs from its default and was not asked for, and all else that the file holds."""
         for table in self.network.components.values():
             defaults, outputs = table.defaults["default"].to_dict(), _outputs(table)
+            spellings = set(map(fold, defaults))
             for each in (each for each in components.get(table.list_name, ()) if each.kept):
                 for column in _differing(each, defaults, {*outputs, *each.asked, "active"}):
                     # A column that this PyPSA does not know is the user's own, unless a newer one wrote it.
-                    own = (
-                        column not in defaults and not self._is_newer and not re.fullmatch(r"bus\d+", column)
-                    )
+                    # One such as `P nom` was meant to be read.
+                    own = not (fold(column) in spellings or self._is_newer or re.fullmatch(r"bus\d+", column))
                     idle = own or column in each.idle_columns or bool(IDLE_INPUT.fullmatch(column))
                     notes.unread(each.kind, column, each.name, idle)
                 for column in each.curves:
@@ -239,6 +252,12 @@ def _release(version: object) -> list[int]:
 def _survey_folder(path: Path) -> Survey:
     files = sorted(path.glob("*.csv"))
     check_unpacked_size(path, sum(file.stat().st_size for file in files))
+    for file in files:
+        with file.open("rb") as lines:
+            header = lines.readline()
+        # PyPSA would take each whole row for a name, and find no values.
+        if b"," not in header and re.search(rb"[;\t]", header):
+            raise InputError(f"{file}, row 1: PyPSA reads only commas between columns. Save it with them.")
     curves = {
         (match[1], match[2]): pd.read_csv(file, index_col=0, header=[0, 1])
         for file in files

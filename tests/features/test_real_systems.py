@@ -303,3 +303,20 @@ def test_a_reservoir_is_a_plant_in_the_gas_fired_share_and_its_water_is_stock(ca
     costs = simulate(varying(case, gas_producers__cost={"hub": [3, 20, 4]}), days=3)["costs"]
     assert costs.gfpp_share_percent.tolist() == approx([100 * 60 / 90] * 3)
     assert costs.inventory_cost.tolist() == approx([30 * 10 * 4] * 3)
+
+
+@pytest.mark.parametrize(("wind", "must_run_mw", "price"), [(0, 0, 80), (0.5, 0, 20), (0, 50, 20)])
+def test_stored_water_counts_for_the_output_that_it_replaces(case_of, simulate, wind, must_run_mw, price):
+    lake = {"power_mw": 9, "discharge_efficiency": 0.9, "opening_level_mwh": 100, "closing_level_mwh": 0}
+    case = case_of(
+        [100],
+        plants={
+            "coal": {"capacity_mw": 60, "cost_per_mwh": 20},
+            "oil": {"capacity_mw": 90, "cost_per_mwh": 80, "must_run_mw": must_run_mw},
+        },
+        wind_farms={"W": {"capacity_mw": 100}},
+        reservoirs={"lake": {"bus": "A"} | lake},
+    )
+    assert simulate(varying(case, wind_farms__availability={"W": [wind]})).total("inventory_cost") == approx(
+        9 * price
+    )

@@ -170,6 +170,8 @@ def test_the_study_covers_the_snapshots(tmp_path, snapshots, storage, periods_pe
         ("generators", "south", "sooth", 'generators "river", column bus: there is no bus "sooth"'),
         ("generators", ",200.0", ",-200.0", 'generators "coal", column p_nom: it should be zero or more'),
         ("generators", ",200.0", ",big", "big"),
+        ("generators", "river", "coal", 'generators "coal": the name appears twice'),
+        ("loads-p_set", ",", ";", "loads-p_set.csv, row 1: PyPSA reads only commas"),
         ("generators-p_max_pu", "0.25", "much", "much"),
         (
             "loads-p_set",
@@ -185,6 +187,25 @@ def test_a_fault_names_its_place(network, tmp_path, file, old, new, message):
     path.write_text(path.read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=message):
         import_case([tmp_path])
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "loss"),
+    [
+        (
+            "loads-p_set",
+            "homes",
+            "Homes",
+            'series of p_set name none of the loads, and are left out: "Homes"',
+        ),
+        ("generators", "marginal_cost", "Marginal cost", "The Marginal cost of generators is left out: coal"),
+    ],
+)
+def test_a_misspelt_name_is_a_loss(network, tmp_path, file, old, new, loss):
+    network.export_to_csv_folder(tmp_path)
+    path = tmp_path / f"{file}.csv"
+    path.write_text(path.read_text().replace(old, new, 1))
+    assert loss in " ".join(import_case([tmp_path]).case.settings.import_losses)
 
 
 def test_a_csv_folder_gives_the_same_case(network, tmp_path):
