@@ -97,7 +97,8 @@ class CompiledModel:
         curvature = np.where(light, LIGHT / spans**2, value * (sizes >= 0) / spans) * ~self.program.parameter
         least = np.where(lower >= 0, lower - spans, 0.0)
         # A GFPP shares with an equal thermal offer by its MW, whatever that does to the shares of gas producers.
-        first = 1.0 * (sizes >= 0) * (self.structure.good == "power")
+        # GFPPs share a shortfall of fuel by their nominations, whatever that does to the flows.
+        first = 1.0 * (sizes >= 0) * ((self.structure.good == "power") | inputs.penalties.columns)
         return TieRule(value * inputs.preference, curvature, -curvature * least, first)
 
     def _check_terms(self, inputs: Inputs) -> None:

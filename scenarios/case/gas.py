@@ -28,7 +28,7 @@ class GasNode(Component):
     """Its minimum pressure."""
     pressure_max: PositiveFloat
     """Its maximum pressure."""
-    height_m: Annotated[float, Field(ge=-11_000, le=9_000)] = 0.0
+    height_m: Annotated[float, Field(ge=-11_000, le=11_000)] = 0.0
     """Its height above sea level. A pipe that climbs carries less."""
 
     def faults(self) -> ColumnFaults:

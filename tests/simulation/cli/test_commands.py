@@ -24,7 +24,7 @@ def test_help_imports_nothing_heavy(start):
 def test_run_prints_each_designs_cost(command, tmp_path):
     status, out, _ = command("run", CASES / "fuel-shortage/study.toml", "--out", tmp_path)
     assert status == 0
-    assert re.search(r"seq-coup +5,000 ", out) and re.search(r"seq-dec +5,200 +3,000 +2,200 ", out)
+    assert re.search(r"seq-coup +5,000 ", out) and re.search(r"seq-dec +5,200 +5,200 +3,000 +2,200 ", out)
 
 
 def test_no_arguments_run_the_default_study(command, monkeypatch):
