@@ -42,7 +42,11 @@ class TradingDay:
         if not self.beliefs:
             trial = None
             if any(trader.needs_coupled_price() for trader in traders):
-                trial = _with_backed_reserve(TradingDay.clear_together, replace(self, backed_mw={})).gas
+                # Backing reserve reads the schedule too.
+                house = self.house if self.rules.coordination.gas_backed_reserve else self.house.for_prices()
+                trial = _with_backed_reserve(
+                    TradingDay.clear_together, replace(self, house=house, backed_mw={})
+                ).gas
             self.beliefs.update({t.position: t.believed_gas_price(self.outlook, trial) for t in traders})
         return {position: belief.copy() for position, belief in self.beliefs.items()}
 

@@ -437,5 +437,4 @@ class Pipes(Block):
         def closing(b: BlockData) -> Relation:
             return sum(held(pipe, periods.last()) for pipe in pipes) + b.short - b.over == b.closing_target
 
-        # Slight, so that it gives way to every preference between offers.
-        model.break_ties(block.linepack, -0.001 if self.network.ties == "early" else 0.001)
+        model.break_ties_last(block.linepack, -1 if self.network.ties == "early" else 1)

@@ -49,6 +49,7 @@ class ClearingHouse:
     ) -> None:
         self._settings, self._starts, self._blocks = settings, starts, blocks
         self.clearings: list[Clearing] = []
+        self._breaks_ties = True
         fast = settings.backend == "fast"
         self._workers = Workers(usable_threads(settings))
         self._backend = FastBackend(self._workers, starts) if fast else PyomoBackend(settings.pyomo_solver)
@@ -70,6 +71,12 @@ class ClearingHouse:
         gas = next((schedule for schedule in schedules if schedule.good == "gas"), None)
         market = Market(_name(books, "balancing"), (), (), gas_schedule=gas)
         return self._clear(market, [(book, 0) for book in books], schedules)
+
+    def for_prices(self) -> "ClearingHouse":
+        """The same house for a trial of which only the prices count. They are the same at every optimum."""
+        twin = copy.copy(self)
+        twin._breaks_ties = False
+        return twin
 
     def each(self, work: Callable[["ClearingHouse", Job], Answer], jobs: Sequence[Job]) -> list[Answer]:
         """Independent jobs, each with a record of its own. All but the first start where the first ended."""
@@ -105,7 +112,13 @@ class ClearingHouse:
         if schedules:
             terms = tuple(_around(*each) for each in zip(models, terms, schedules, strict=True))
         submodels = tuple(ScenarioModel(model, k) for model, (_, k) in zip(models, placed, strict=True))
-        market = replace(empty, submodels=submodels, terms=terms, ties=ties, penalties=penalties)
+        market = replace(
+            empty,
+            submodels=submodels,
+            terms=terms,
+            ties=ties if self._breaks_ties else (),
+            penalties=penalties,
+        )
         _refuse_costs_counted_twice(market)
         try:
             cleared = self._solve(market, self._rule())

@@ -230,7 +230,8 @@ def _compile(structure: Structure) -> CompiledModel:
         integer=np.array([variable.is_binary() for variable in variables], dtype=bool),
         parameter=parameter,
         rounding=_linear_rows((guides.get(id(v), v) for v in variables if v.is_binary()), place),
-        tie_cost=TIE_COST * weighted(submodel.perturbations, 0.5),
+        tie_cost=TIE_COST
+        * (weighted(submodel.perturbations, 0.5) + weighted(submodel.even_perturbations, 0.0)),
         tie_shift=tie_shift,
     )
     defaults = Terms(

@@ -201,6 +201,7 @@ class Submodel:
         self.roundings: list[tuple[Var, Callable[..., Term]]] = []
         self.preferences: list[tuple[Term, float]] = []
         self.perturbations: list[tuple[Term, float]] = []
+        self.even_perturbations: list[tuple[Term, float]] = []
         self.priced_variables: list[Var] = []
         """Parameters, beside the demand, whose marginals are prices."""
         self.derived_variables: list[Var] = []
@@ -270,6 +271,14 @@ class Submodel:
         """Among optima of equal cost, prefer less of this, or more if `weight` is negative. It has ids × periods."""
         self.preferences.append((quantity, weight))
         self.perturb(quantity, math.copysign(max(abs(weight), 1.0), weight))
+
+    def break_ties_last(self, quantity: Term, sign: int) -> None:
+        """A preference that gives way to all others, for a quantity that ties everywhere, as linepack does.
+
+        Its tiny cost is even, and the largest, so that the search already ends where the tie rule would take it.
+        """
+        self.preferences.append((quantity, 0.001 * sign))
+        self.even_perturbations.append((quantity, 5.0 * sign))
 
     def perturb(self, quantity: Term, weight: float) -> None:
         """Give it a tiny cost, which keeps a search from stalling, and has no say in the tie rule."""

@@ -17,6 +17,7 @@ from markets.solver.native import run_highs
 from markets.solver.parallel import interruptible
 from markets.solver.program import (
     EAGER,
+    UNSOLVED,
     Floats,
     Indices,
     InfeasibleError,
@@ -200,7 +201,7 @@ class Simplex:
     def solve_without_ties(self, terms: Terms) -> Solution:
         """The optimum that the tie rule picks. Its basis is all but always optimal for the true terms too."""
         # Where demand cannot rise even by the perturbation, the true terms may still have a solution.
-        with contextlib.suppress(InfeasibleError):
+        with contextlib.suppress(*UNSOLVED):
             self._optimise(terms.perturbed(self.program))
         # One change at a time: under the true costs, with all their ties, the dual simplex would wander.
         self._optimise(replace(terms, cost=terms.cost + self.program.tie_cost))
