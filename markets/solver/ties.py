@@ -14,16 +14,13 @@ from scipy import sparse
 
 from markets.solver.linear import VIOLATION, Simplex
 from markets.solver.parallel import solve_piqp
-from markets.solver.presolve import restrict
 from markets.solver.program import (
-    EAGER,
     UNSOLVED,
     Floats,
     Indices,
     Mask,
     Matrix,
     OutOfTimeError,
-    Program,
     Rows,
     Solution,
     SolverError,
@@ -117,34 +114,22 @@ def _least_squares(
 
 def _best_move(rows: Rows, held: Mask, terms: Terms, curvature: Floats, magnitudes: Floats) -> Floats:
     """Rows that are not `held` join as they are violated. A column without limits is scaled by its magnitude."""
-    width = len(curvature)
-    none, zeros = np.zeros(width, dtype=bool), np.zeros(width)
-    small = restrict(
-        Program(rows, np.full(len(held), EAGER), none, none, Matrix((0, width)), zeros, zeros), terms
-    )
-    free = np.flatnonzero(small.terms.lower < small.terms.upper)
-    if not len(free):
-        return zeros
-    lower, upper = small.terms.lower[free], small.terms.upper[free]
-    sizes = np.where(np.isfinite(upper - lower), upper - lower, magnitudes[free])
-    matrix = Matrix(small.program.rows.matrix[:, free] @ sparse.diags_array(sizes))
-    rows = replace(small.program.rows, matrix=matrix)
+    spans = terms.upper - terms.lower
+    sizes = np.where(np.isfinite(spans), spans, magnitudes)
+    rows = replace(rows, matrix=Matrix(rows.matrix @ sparse.diags_array(sizes)))
     while True:
         move = _quadratic(
-            np.bincount(small.stand_ins, curvature, width)[free] * sizes**2,
-            small.terms.cost[free] * sizes,
+            curvature * sizes**2,
+            terms.cost * sizes,
             rows,
             np.flatnonzero(held & rows.bounded),
-            lower / sizes,
-            upper / sizes,
+            terms.lower / sizes,
+            terms.upper / sizes,
         )
-        at = matrix @ move
+        at = rows.matrix @ move
         if not (violated := ~held & (np.maximum(rows.lower - at, at - rows.upper) > VIOLATION / 10)).any():
-            break
+            return np.asarray(sizes * move * (np.abs(move).max() > UNMOVED))
         held = held | violated
-    moved = np.zeros(width)
-    moved[free] = sizes * move * (np.abs(move).max() > UNMOVED)
-    return np.asarray(moved[small.stand_ins])
 
 
 def _quadratic(
