@@ -20,25 +20,39 @@ def idle_settings(
     wind = bool(case.wind_farms) and sequential, "a wind farm and a sequential design"
     linepack = study.gas.linepack and any(p.linepack_constant for p in case.pipes), "pipes that hold linepack"
     surprises = not all(shock.foreseen for shock in study.shocks)
+    gfpps, stored_power = sum(plant.is_gfpp for plant in case.plants), bool(case.batteries or case.reservoirs)
+    stored_gas = bool(linepack[0] or case.gas_storage)
     needs = {
-        "wind_share": wind,
-        "wind_quantile": wind,
-        "gfpp_gas_cap": gfpp,
-        "gfpp_gas_price_adjustment": gfpp,
-        "price_rounds": (guessing, "a GFPP and a decoupled design"),
-        "linepack_held_back": linepack,
-        "closing_rule": linepack,
-        "gas_day_start_hour": (bool(case.gas_producers), "a gas producer"),
-        "reserve_quantile": (bool(case.farms), "a farm"),
-        "gas_backed_reserve": gfpp,
-        "balancing_step_hours": (bool(case.farms) or surprises, "a farm or an unforeseen shock"),
+        "coordination.wind_share": wind,
+        "coordination.wind_quantile": wind,
+        "coordination.gfpp_gas_cap": gfpp,
+        "coordination.gfpp_gas_price_adjustment": gfpp,
+        "coordination.price_rounds": (guessing, "a GFPP and a decoupled design"),
+        "coordination.linepack_held_back": linepack,
+        "coordination.closing_rule": linepack,
+        "coordination.closing_linepack": linepack,
+        "coordination.closing_targets": (stored_gas or stored_power, "linepack or a store"),
+        "coordination.storage_regulation": (bool(case.gas_storage), "a gas store"),
+        "coordination.gas_day_start_hour": (bool(case.gas_producers), "a gas producer"),
+        "coordination.reserve_quantile": (bool(case.farms), "a farm"),
+        "coordination.gas_backed_reserve": gfpp,
+        "coordination.balancing_step_hours": (bool(case.farms) or surprises, "a farm or an unforeseen shock"),
+        "gas.opening_linepack_scale": linepack,
+        "gas.ties": linepack,
+        "gas.curtailment": (gfpps > 1, "two GFPPs"),
+        "gas.fuel_cap": gfpp,
+        # It also values a battery's energy, where a GFPP would replace that.
+        "gas.inventory_price": (stored_gas or (stored_power and gfpps > 0), "linepack or a gas store"),
+        "power.ties": (len(case.plants) > 1, "two plants") if study.power.ties == "id" else gfpp,
+        "power.inventory_price_per_mwh": (stored_power, "a battery or a reservoir"),
+        "wind.capacity_mw": (bool(case.wind_farms), "a wind farm"),
     }
-    given = study.coordination.model_dump(exclude_defaults=True)
-    idle = {
-        f"coordination.{key}": f"it needs {need}"
-        for key, (met, need) in needs.items()
-        if key in given and not met
+    given = {
+        f"{table}.{key}"
+        for table in ("coordination", "gas", "power", "wind")
+        for key in getattr(study, table).model_dump(exclude_defaults=True)
     }
+    idle = {key: f"it needs {need}" for key, (met, need) in needs.items() if key in given and not met}
     if case.farms_with_availability and not study.wind.follows(case):
         idle["The farms' availability"] = f'the study names wind.source = "{study.wind.source}"'
     if study.power.always_on and study.power.commitment:
@@ -49,10 +63,6 @@ def idle_settings(
         )
     if study.power.co2_price and not any(p.co2_per_mwh or p.backup_co2_per_mwh for p in case.plants):
         idle["power.co2_price"] = "it needs a plant with a co2_per_mwh"
-    if study.gas.opening_linepack_scale != 1 and not linepack[0]:
-        idle["gas.opening_linepack_scale"] = f"it needs {linepack[1]}"
-    if study.wind.capacity_mw is not None and not case.wind_farms:
-        idle["wind.capacity_mw"] = "it needs a wind farm"
     if not stochastic:
         for key in study.risk.model_dump(exclude_defaults=True):
             idle[f"risk.{key}"] = "it needs a stochastic design"

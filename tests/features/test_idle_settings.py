@@ -3,10 +3,27 @@ from pytest import approx
 
 
 @pytest.mark.parametrize(
-    ("table", "key"), [("power", "co2_price"), ("gas", "opening_linepack_scale"), ("wind", "capacity_mw")]
+    ("table", "key", "value"),
+    [
+        ("power", "co2_price", 2),
+        ("power", "ties", "gfpps-first"),
+        ("power", "ties", "id"),
+        ("power", "inventory_price_per_mwh", 2),
+        ("gas", "opening_linepack_scale", 2),
+        ("gas", "ties", "early"),
+        ("gas", "curtailment", "least-efficient"),
+        ("gas", "fuel_cap", "zero"),
+        ("gas", "inventory_price", 2),
+        ("coordination", "closing_targets", "hard"),
+        ("coordination", "closing_linepack", [2]),
+        ("coordination", "storage_regulation", "net"),
+        ("wind", "capacity_mw", 2),
+    ],
 )
-def test_a_key_with_nothing_to_act_on_gives_a_warning(case_of, simulate, table, key):
-    run = simulate(case_of([10], plants={"T": {"capacity_mw": 50, "cost_per_mwh": 3}}), **{table: {key: 2}})
+def test_a_key_with_nothing_to_act_on_gives_a_warning(case_of, simulate, table, key, value):
+    run = simulate(
+        case_of([10], plants={"T": {"capacity_mw": 50, "cost_per_mwh": 3}}), **{table: {key: value}}
+    )
     assert run.total() == approx(10 * 3)
     assert list(run.records[0].warnings) == [f"{table}.{key}"]
 
