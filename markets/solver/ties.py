@@ -74,7 +74,7 @@ def by_tie_rule(solver: Simplex, terms: Terms, solution: Solution, rule: TieRule
                 solver, within, values, movable, first * rule.curvature, first * rule.slope
             )
             movable = movable & ~first
-        if weighted.any():
+        if (weighted & movable).any():
             values = _least_squares(solver, within, values, movable, rule.curvature, rule.slope)
         # What is not produced or not shed must be zero, and not nearly zero.
         values = np.where(~solver.program.parameter & (values - terms.lower < UNMOVED), terms.lower, values)
@@ -142,7 +142,8 @@ def _quadratic(
         rows.lower[used] * scales,
         rows.upper[used] * scales,
     )
-    equal = least == most
+    equal, heaviest = least == most, min(curvature.max(), 1.0)
+    curvature, slope = curvature / heaviest, slope / heaviest
     equations, inequalities = (sparse.csc_matrix(matrix[np.flatnonzero(kept)]) for kept in (equal, ~equal))
     limits = equations, least[equal], inequalities, least[~equal], most[~equal], lower, upper
     settings = {
@@ -151,6 +152,7 @@ def _quadratic(
         "eps_duality_gap_abs": 1000 * PRECISION,
         "eps_duality_gap_rel": 1000 * PRECISION,
         "max_iter": MOST_ITERATIONS,
+        "infeasibility_threshold": np.inf,  # To stay put is always feasible.
     }
     for attempt in ATTEMPTS:
         found = solve_piqp(

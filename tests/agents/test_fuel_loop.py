@@ -22,6 +22,20 @@ def test_a_gfpp_does_not_take_the_gas_that_another_was_refused(simulate, design,
     assert delivered == approx([100 - 2 / 3, 50 - 1 / 3, 1])
 
 
+def test_an_efficient_gfpp_that_stands_in_does_not_have_the_other_cut_again(simulate):
+    """The well is 11 short, which is 1 MW of `old`. Were `new` sent gas for that MW, `old` would lose 10 more."""
+    case = {
+        "buses": ["A"],
+        "plants": ["old,A,100,0,X,11", "new,A,100,3,X,10", "coal,A,200,30"],
+        "power_demand": {"A": [150]},
+        "gas_nodes": ["X,100,200"],
+        "gas_producers": ["well,X,1589,2"],
+    }
+    run = simulate(case, "seq-dec", agents=CONTRACT, gas={"curtailment": "least-efficient"})
+    assert [run.delivered(plant)[0] for plant in ("old", "new", "coal")] == approx([99, 50, 1])
+    assert run.daily("fuel_rounds") == [3]
+
+
 def test_a_gfpp_with_gas_of_its_own_stands_in_for_one_that_is_short(simulate):
     case = {
         "buses": ["A"],
