@@ -60,7 +60,7 @@ def check_laws(case, tables):
     assert -tables["profits"].groupby("day").profit.sum().to_numpy() == approx(tables["costs"].total_cost)
 
 
-@pytest.mark.parametrize("design", ["seq-coup", "seq-dec"])
+@pytest.mark.parametrize("design", [pytest.param("seq-coup", marks=pytest.mark.slow), "seq-dec"])
 def test_thirty_days_of_the_bundled_case(design):
     case = load_case("ieee24-gas12")
     tables = tables_of(case, design, {"days": 30})

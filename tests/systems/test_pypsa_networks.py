@@ -8,7 +8,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:::pypsa")
 
 from tests.systems.random_pypsa import random_network, value_of_bids  # noqa: E402
 
-QUICK_SEEDS, ALL_SEEDS = 4, 60
+QUICK_SEEDS, ALL_SEEDS = 2, 60
 
 
 def optimum(network):

@@ -33,6 +33,7 @@ def reproduced(folder, *arguments):
     return load_results(folder)
 
 
+@pytest.mark.slow
 def test_it_writes_every_row_and_figure(tmp_path, capsys, command):
     results = reproduced(
         tmp_path,

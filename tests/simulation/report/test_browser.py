@@ -131,7 +131,7 @@ def test_a_sweep_has_bands_heat_maps_and_sensitivities(visit, swept):
     page = visit(swept.folder)
     means = swept.runs.groupby("design", sort=False).total_cost.mean().round()
     assert [amount(text) for text in texts(page, ".card .figure")] == list(means)
-    assert {"Total cost", "Two keys at a time", "Which keys matter"} <= set(texts(page, "h3"))
+    assert {"Adjusted cost", "Two keys at a time", "Which keys matter"} <= set(texts(page, "h3"))
     assert page.find_elements(CSS, ".band")
     assert len(page.find_elements(CSS, ".cell")) == 3 * 6
 

@@ -26,10 +26,11 @@ def test_stages_sources_and_gains_each_add_up_to_the_difference(results, charts_
     charts, designs = charts_in(results.folder), results.summary["designs"]
     difference = designs["seq-coup"]["total_cost"] - designs["seq-dec"]["total_cost"]
     assert difference < -100
-    ahead, balancing, total = series(charts["Where the difference arose"], "By stage")["seq-coup"]
+    ahead, balancing, stock, total = series(charts["Where the difference arose"], "By stage")["seq-coup"]
     by_source = sum(series(charts["Where the difference arose"], "By source")["seq-coup"])
     gained = sum(series(charts["Who gained"], "")["seq-coup"])
-    assert [ahead + balancing, total, by_source, -gained] == pytest.approx([difference] * 4)
+    assert [ahead + balancing, total - stock, by_source, -gained] == pytest.approx([difference] * 4)
+    assert total == pytest.approx(designs["seq-coup"]["adjusted_cost"] - designs["seq-dec"]["adjusted_cost"])
 
 
 def test_scenarios_are_weighted_by_their_probabilities(study_of, charts_in, tmp_path, monkeypatch):
@@ -76,20 +77,20 @@ def test_a_long_run_shows_daily_means_and_maps_its_dearest_days(results, charts_
 
 
 def test_a_band_is_students_interval_over_replications(swept, charts_in):
-    costs = swept.runs.pivot_table("total_cost", ["agents.gfpp.price_error", "replication"], "design")
+    costs = swept.runs.pivot_table("adjusted_cost", ["agents.gfpp.price_error", "replication"], "design")
     draws = (costs["seq-coup"] - costs["seq-dec"])[0.4]
-    (line,) = charts_in(swept.folder)["Total cost"]["panels"][1]["series"]
+    (line,) = charts_in(swept.folder)["Adjusted cost"]["panels"][1]["series"]
     assert line["values"][2] == pytest.approx(draws.mean())
     assert np.array(line["band"])[:, 2] == pytest.approx(stats.t.interval(0.95, 2, draws.mean(), draws.sem()))
 
 
 def test_a_failed_run_leaves_a_gap_and_not_a_lower_mean(swept, charts_in, tmp_path):
     folder, runs = copy_of(swept, tmp_path).folder, swept.runs.copy()
-    runs.loc[0, ["status", "total_cost"]] = "failed", np.nan
+    runs.loc[0, ["status", "total_cost", "adjusted_cost"]] = "failed", np.nan, np.nan
     runs.to_csv(folder / "runs.csv", index=False)
     write_report(load_results(folder))
     charts = charts_in(folder)
-    decoupled, coupled = charts["Total cost"]["panels"][0]["series"]
+    decoupled, coupled = charts["Adjusted cost"]["panels"][0]["series"]
     assert [value is None for value in decoupled["values"]] == [True, False, False]
     assert None not in coupled["values"]
     assert sum(row.count(None) for row in charts["Two keys at a time"]["panels"][0]["values"]) == 1
