@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from simulation import figures
+    from simulation.clearing import clear_market
+    from simulation.environment import parallel_env
     from simulation.experiments.sweeping import sweep
     from simulation.experiments.tuning import tune
     from simulation.model import MarketModel
@@ -20,9 +22,11 @@ __all__ = [
     "MarketModel",
     "Results",
     "Study",
+    "clear_market",
     "figures",
     "load_results",
     "load_study",
+    "parallel_env",
     "run",
     "simulate",
     "sweep",
@@ -34,6 +38,8 @@ _MODULES = {
     "MarketModel": "model",
     "Results": "results",
     "Study": "study.settings",
+    "clear_market": "clearing",
+    "parallel_env": "environment",
     "load_results": "results",
     "load_study": "study.loading",
     "run": "runner",

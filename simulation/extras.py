@@ -10,9 +10,12 @@ EXTRA_OF = {
     "SALib": "sensitivity",
     "solara": "explore",
     "altair": "explore",
+    "pettingzoo": "rl",
 }
 
 
 def require(library: str, purpose: str) -> None:
     if find_spec(library) is None:
-        raise InputError(f'{purpose} needs {library}: pip install "sparkspread[{EXTRA_OF[library]}]"')
+        raise InputError(
+            f'{purpose} needs {library}. In Sparkspread\'s clone, run pip install ".[{EXTRA_OF[library]}]".'
+        )

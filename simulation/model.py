@@ -1,6 +1,7 @@
 """The Mesa model: one design, day after day."""
 
 import logging
+import secrets
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -331,6 +332,7 @@ class MarketModel(DayLoop):
 
     `study` is a `Study`, a file or a bundled study's name, and any other keyword is a study key, such as `days` or
     `"gas.demand_scale"`. `design` may be left out if the study has only one, and without a study it is `seq-coup`.
+    The seed is the study's, so that a model repeats. With `seed=None` it draws one, which `study.seed` then has.
 
     `datacollector` has the columns of `costs`, and each agent's `kind`, `name` and `profit`. Its steps count from 0,
     as those of `mesa.batch_run` do, so step 0 is day 1. `running` is false after the study's last day.
@@ -363,7 +365,7 @@ class MarketModel(DayLoop):
         self._inputs, self._agent_ids = read_inputs([study]), count(1)
         super().__init__(study, design, self._inputs.case_of(study))
         self._records: list[DayRecord] = []
-        self._tally, self.costs = Tally(), {}
+        self.tally, self.costs = Tally(), {}
         self.datacollector = self._own_collector = DataCollector(
             {"design": "design", "day": "day"}, {"kind": "kind", "name": "name", "profit": "profit"}
         )
@@ -375,7 +377,7 @@ class MarketModel(DayLoop):
             self.check_days(self.day + 1)
             super().step()
         self._records.append(self.record)
-        for line in self._tally.add_day({self.design: self.record.warnings}):
+        for line in self.tally.add_day({self.design: self.record.warnings}):
             logger.warning("%s", line)
         self.running = self.running and self.day < self.study.days
         self._collect()
@@ -474,7 +476,7 @@ def _study_and_design(source: Any, design: Any, keys: Mapping[str, Any]) -> tupl
     if (seed := keys.pop("rng", None)) is not None:
         keys["seed"] = seed
     if "seed" in keys and keys["seed"] is None:
-        del keys["seed"]
+        keys["seed"] = secrets.randbelow(2**31)
     study = load_study(source, keys)
     if design is not None:
         alone = load_study(study, {"designs": [design]})

@@ -26,6 +26,8 @@ class GasTrader(Participant[B]):
     gas_variable: ClassVar[str]
     """The power market's variable that holds its gas."""
 
+    _told_gas_price: Floats | None = None
+
     @abstractmethod
     def truthful_bid(self, outlook: Outlook, gas_price: Floats | None = None) -> B:
         """Without a gas price the market is coupled, and the gas's value arises in the model."""
@@ -43,12 +45,20 @@ class GasTrader(Participant[B]):
         own, *later = (each.by_id(self.gas_variable)[self.name] for each in (power, *power.anticipated))
         return replace(self.nominate(own, power), anticipated=tuple(later))
 
+    def believe(self, gas_price: Floats) -> None:
+        """Hold this belief, which has a value for each period of a day, in place of its strategy's."""
+        self._told_gas_price = gas_price
+
     def needs_coupled_price(self) -> bool:
+        if self._told_gas_price is not None:
+            return False
         self._recall(self._memory)
         return cast(FuelStrategy, self.strategy).needs_coupled_price
 
     def believed_gas_price(self, outlook: Outlook, coupled: Outcome | None) -> Floats:
         """It starts from last night's memory, however often it is asked."""
+        if self._told_gas_price is not None:
+            return self.view(outlook).over_horizon(self._told_gas_price)
         shown = coupled.price_at(self.row.gas_node).copy() if self.needs_coupled_price() and coupled else None
         strategy = cast(FuelStrategy, self.strategy)
         with blaming(self._blame(outlook.day), strategy.gas_price, always=True):

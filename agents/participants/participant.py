@@ -1,7 +1,8 @@
 """What all bidding agents share, and what a strategy may do to a truthful offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from copy import deepcopy
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -52,6 +53,9 @@ class Participant(MarketAgent, ABC, Generic[B]):
         self._case_settings, self._seed = case.settings, rules.seed
         self._fresh_strategy = strategy_of(self.kind, self.strategies, rules.agents.of(self.kind), self.name)
         self._live_memory: dict[str, Any] = {}
+        self._amend: Callable[[B], B] | None = None
+        self.seen: Observation | None = None
+        """Its last day, for whoever amends its offers."""
         self._open_day({})
 
     @property
@@ -78,12 +82,17 @@ class Participant(MarketAgent, ABC, Generic[B]):
     def truthful_bid(self, outlook: Outlook) -> B:
         """The bid that states its true costs and limits, outages aside."""
 
-    def bid(self, outlook: Outlook, truthful: B | None = None) -> B:
+    def truthful_offer(self, outlook: Outlook, truthful: B | None = None) -> B:
+        """The truthful bid as its strategy is given it, with the outages that are known day ahead."""
         with blaming(f'The {self.kind} "{self.name}"', self.truthful_bid):
             truthful = self._under(
                 outlook.expected, replace(truthful or self.truthful_bid(outlook), kind=self.kind)
             )
         seal(truthful)
+        return truthful
+
+    def bid(self, outlook: Outlook, truthful: B | None = None) -> B:
+        truthful = self.truthful_offer(outlook, truthful)
         self._recall(self._todays_memory)
         with blaming(self._blame(outlook.day), self.strategy.offer, always=True):
             offer: B = self.strategy.offer(truthful, self.view(outlook))
@@ -94,8 +103,13 @@ class Participant(MarketAgent, ABC, Generic[B]):
             )
         if offer is not truthful and (fault := offer_fault(offer, truthful)):
             raise InputError(f"{self._blame(outlook.day)} made an offer that {fault}.")
+        offer = self._amend(offer) if self._amend else offer
         seal(offer)
         return offer
+
+    def amend_offers(self, amend: Callable[[B], B]) -> None:
+        """Pass each of its strategy's offers through a function, such as a learner's action."""
+        self._amend = amend
 
     def rebid(self, bid: B, conditions: Conditions, scheduled: Outcome | None) -> B:
         """The day-ahead bid as it stands in balancing. `scheduled` is None while a market only plans for that."""
@@ -115,6 +129,9 @@ class Participant(MarketAgent, ABC, Generic[B]):
 
     def close_day(self, day: Day, profit: float) -> None:
         seen = self.observation(day, profit)
+        if self._amend:
+            # A copy, which its strategy cannot write into.
+            self.seen = deepcopy(seen)
         with blaming(self._blame(day.number), self.strategy.learn, always=True):
             self.strategy.learn(seen)
             self._open_day(stored(self.strategy.memory))

@@ -220,7 +220,9 @@ def _open(path: Path) -> tuple[Any, Curves, list[str], bool]:
     try:
         import pypsa
     except ImportError as error:
-        raise InputError(f'{path}: to read a PyPSA network, run pip install "sparkspread[pypsa]".') from error
+        raise InputError(
+            f'{path}: to read a PyPSA network, run pip install ".[pypsa]" in Sparkspread\'s clone.'
+        ) from error
     logger = logging.getLogger("pypsa")
     level, newer = logger.level, ""
     logger.setLevel(logging.ERROR)

@@ -16,6 +16,7 @@ from scenarios.case.case import Floats
 from scenarios.limits import MAX_SWEEP_RUNS
 from scenarios.wind.forecast import stream
 from simulation.experiments.logbook import Logbook, open_workers
+from simulation.experiments.workers.job import Row, measures_of
 from simulation.extras import require
 from simulation.records.daily import compared_cost
 from simulation.report.writing import try_report
@@ -23,10 +24,12 @@ from simulation.results import Results
 from simulation.runner import Progress, build_models
 from simulation.store.folder import Folder, open_folder, read_csv, write_rows
 from simulation.study.inputs import StudyInputs, read_inputs
-from simulation.study.loading import variant
+from simulation.study.loading import require_study, variant
 from simulation.study.settings import Study, SweepSettings
 
 POINTS_TRIED_PER_VALUE = 100
+LABELS = ("run", "point", "replication", "seed", "design", "status")
+CLOSING_COLUMNS = ("seconds", "reason", "warnings")
 
 
 class Plan:
@@ -56,7 +59,7 @@ class Plan:
         return {"seed": self.study.seed + replication} | self.values(point)
 
     def study_of(self, run: int) -> Study:
-        return variant(self.study, self.changes(run), "[sweep]")
+        return self._variant(self.changes(run))
 
     def witnesses(self) -> Iterator[Study]:
         """A valid study for each value of the grid. Together they name every file that the sweep reads.
@@ -72,6 +75,11 @@ class Plan:
         if not self.keys:
             yield self.study_of(0)
 
+    def _variant(self, changes: dict[str, Any]) -> Study:
+        """Of the sweep's own keys, a worker needs only those that say what to keep."""
+        wanted = SweepSettings(keep=self.settings.keep, measures=self.settings.measures)
+        return variant(self.study, changes, "[sweep]").model_copy(update={"sweep": wanted})
+
     def _sampled(self, sample: int) -> list[float]:
         spans = self.settings.ranges.values()
         return [span.at(float(share)) for span, share in zip(spans, self._shares[sample], strict=True)]
@@ -80,7 +88,7 @@ class Plan:
         errors = []
         for values in islice(points, POINTS_TRIED_PER_VALUE):
             try:
-                return variant(self.study, values, "[sweep]")
+                return self._variant(values)
             except InputError as error:
                 errors.append(error)
         raise _with_whole_hint(errors[0]) if self.settings.ranges else errors[0]
@@ -133,11 +141,11 @@ SOBOL_COLUMNS = {
 }
 
 
-def _measured(runs: pd.DataFrame) -> tuple[str, ...]:
-    return MEASURES[MEASURES.index(compared_cost(runs)) :]
+def _measured(runs: pd.DataFrame, own: Iterable[str]) -> tuple[str, ...]:
+    return *MEASURES[MEASURES.index(compared_cost(runs)) :], *own
 
 
-def paired_differences(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def paired_differences(runs: pd.DataFrame, keys: list[str], own_measures: Iterable[str] = ()) -> pd.DataFrame:
     """At each point, each design less each earlier one, with Student's interval for the mean.
 
     Replications are paired by seed. One in which either design failed is left out.
@@ -146,7 +154,7 @@ def paired_differences(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     designs = [design for design in runs["design"].unique() if (done["design"] == design).any()]
     parts = []
     for baseline, design in combinations(designs, 2):
-        for measure in _measured(runs):
+        for measure in _measured(runs, own_measures):
             ours, theirs = (done.loc[done["design"] == name, measure] for name in (design, baseline))
             by_point = (ours - theirs).dropna().groupby("point")
             count, mean = by_point.count(), by_point.mean()
@@ -171,7 +179,7 @@ def sobol_indices(runs: pd.DataFrame, settings: SweepSettings, samples: int) -> 
         if (group["status"] != "ok").any():
             continue
         labels = {key: group[key].iloc[0] for key in settings.grid} | {"design": design}
-        for measure in _measured(runs):
+        for measure in _measured(runs, settings.measures):
             means = group[measure].to_numpy().reshape(samples, -1).mean(axis=1)
             # A measure that moves only by the solver's rounding has no variance to share out.
             if not np.ptp(means) > 1e-9 * max(1.0, np.abs(means).max()):
@@ -202,6 +210,7 @@ def sweep(
 
     The results have the tables `runs`, and where they apply `differences` and `sobol`.
     """
+    require_study(study)
     if study.sweep is None:
         raise InputError(
             'The study has no [sweep]. Add one, such as grid = { "wind.capacity_mw" = [600, 750] }.'
@@ -209,6 +218,8 @@ def sweep(
     plan = Plan(study, study.sweep)
     inputs = read_inputs(plan.witnesses())
     _check_some_run_builds(plan, inputs)
+    for name in measures_of(study).keys() & {*LABELS, *plan.keys, *MEASURES, *CLOSING_COLUMNS}:
+        raise InputError(f"sweep.measures.{name}: runs.csv already has this column. Choose another name.")
     with (
         open_workers(workers, scheduler, inputs) as pool,
         open_folder(out, "sweep", study, inputs, resume=resume, force=force) as folder,
@@ -217,7 +228,10 @@ def sweep(
             logbook = Logbook(folder.journal, plan.runs, pool, progress)
             logbook.complete(range(plan.runs), plan.study_of, study.designs)
             _write_runs(folder, plan, logbook)
-            folder.finish(_analyse(folder, plan))
+            kept = [
+                name for name in dict.fromkeys(plan.settings.keep) if _write_kept(folder, plan, logbook, name)
+            ]
+            folder.finish(_analyse(folder, plan, kept))
         results = Results(folder.path)
         try_report(results)
     for line in results.warnings:
@@ -240,25 +254,50 @@ def _check_some_run_builds(plan: Plan, inputs: StudyInputs) -> None:
     raise errors[0]
 
 
-def _write_runs(folder: Folder, plan: Plan, logbook: Logbook) -> None:
-    def rows() -> Iterator[dict[str, Any]]:
-        for run in range(plan.runs):
-            point, replication = divmod(run, plan.settings.replications)
-            labels = {"run": run + 1, "point": point + 1, "replication": replication + 1} | plan.changes(run)
-            for row in logbook.rows(run):
-                yield labels | row.pop("figures") | row
+def _labelled_rows(plan: Plan, logbook: Logbook) -> Iterator[tuple[dict[str, Any], Row]]:
+    for run in range(plan.runs):
+        point, replication = divmod(run, plan.settings.replications)
+        labels = {"run": run + 1, "point": point + 1, "replication": replication + 1} | plan.changes(run)
+        for row in logbook.rows(run):
+            yield labels, row
 
+
+def _label_columns(plan: Plan) -> list[str]:
+    return list(dict.fromkeys([*LABELS[:2], *plan.keys, *LABELS[2:]]))
+
+
+def _write_runs(folder: Folder, plan: Plan, logbook: Logbook) -> None:
     # Some figures, such as the value of the stochastic solution, are only in some designs' rows.
     figures = dict.fromkeys(
         name for run in range(plan.runs) for row in logbook.rows(run) for name in row["figures"]
     )
-    labels = dict.fromkeys(["run", "point", *plan.keys, "replication", "seed", "design", "status"])
-    write_rows(folder, "runs", [*labels, *figures, "seconds", "reason", "warnings"], rows())
+    rows = (
+        labels | row["figures"] | {name: row[name] for name in ("design", "status", *CLOSING_COLUMNS)}
+        for labels, row in _labelled_rows(plan, logbook)
+    )
+    write_rows(folder, "runs", [*_label_columns(plan), *figures, *CLOSING_COLUMNS], rows)
 
 
-def _analyse(folder: Folder, plan: Plan) -> dict[str, Any]:
+def _write_kept(folder: Folder, plan: Plan, logbook: Logbook, name: str) -> bool:
+    """One table by day, of every run that did not fail. Returns whether there was any."""
+
+    def parts() -> Iterator[tuple[dict[str, Any], dict[str, list[Any]]]]:
+        return ((labels, row["kept"][name]) for labels, row in _labelled_rows(plan, logbook) if "kept" in row)
+
+    if columns := dict.fromkeys(column for _, table in parts() for column in table):
+        rows = (
+            labels | dict(zip(table, cells, strict=True))
+            for labels, table in parts()
+            for cells in zip(*table.values(), strict=True)
+        )
+        labels = [label for label in _label_columns(plan) if label not in ("status", *columns)]
+        write_rows(folder, name, [*labels, *columns], rows)
+    return bool(columns)
+
+
+def _analyse(folder: Folder, plan: Plan, kept: Iterable[str]) -> dict[str, Any]:
     runs = read_csv(folder.path / "runs.csv")
-    derived = {"differences": paired_differences(runs, plan.keys)}
+    derived = {"differences": paired_differences(runs, plan.keys, plan.settings.measures)}
     if plan.settings.method == "sobol":
         derived["sobol"] = sobol_indices(runs, plan.settings, plan.samples)
     derived = {name: table for name, table in derived.items() if len(table)}
@@ -277,4 +316,4 @@ def _analyse(folder: Folder, plan: Plan) -> dict[str, Any]:
     if len(failed) and plan.settings.method == "sobol":
         warnings.append("Sobol indices need every sample, so a design with a failed run has none.")
     counts = {"points": plan.points, "runs": plan.runs, "failed_runs": failed["run"].nunique()}
-    return {"keys": plan.keys, **counts, "warnings": warnings, "tables": ["runs", *derived]}
+    return {"keys": plan.keys, **counts, "warnings": warnings, "tables": ["runs", *derived, *kept]}

@@ -24,7 +24,7 @@ from simulation.results import Results
 from simulation.runner import Progress, build_models
 from simulation.store.folder import Folder, open_folder, write_rows
 from simulation.study.inputs import read_inputs
-from simulation.study.loading import variant
+from simulation.study.loading import require_study, variant
 from simulation.study.settings import Study, TuneRange, TuneSettings
 
 
@@ -164,6 +164,7 @@ def tune(
 
     The results' `summary` holds `best`, `tuning_wind` and `held_out_wind`, and their table is `trials`.
     """
+    require_study(study)
     settings = study.tune
     if settings is None:
         raise InputError(

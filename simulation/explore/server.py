@@ -63,7 +63,9 @@ def _app() -> Any:
 
     scripts = settings.assets.proxy_cache_dir
     if not (scripts / "@widgetti").is_dir():
-        raise InputError('explore needs solara-assets: pip install "sparkspread[explore]"')
+        raise InputError(
+            'explore needs solara-assets. In Sparkspread\'s clone, run pip install ".[explore]".'
+        )
     # Solara's own route would fetch from the internet whatever script it lacks.
     app.router.routes.insert(0, Mount("/_solara/cdn", StaticFiles(directory=scripts)))
     # Another site could otherwise point a name of its own at this machine, and read the page.

@@ -39,9 +39,9 @@ def is_exact(day: Day) -> bool:
     return day.schedule.gas_book.network.flow == "exact"
 
 
-def pressure_violations(stage: Schedule) -> Iterator[Violation]:
+def pressure_violations(gas: Outcome) -> Iterator[Violation]:
     """Over all periods that were cleared, since a limit is relaxed for all of them at once."""
-    for node, pressures in zip(stage.gas_book.network.nodes, stage.gas["nodes.pressure"], strict=True):
+    for node, pressures in zip(gas.book.tables["gas_nodes"], gas["nodes.pressure"], strict=True):
         least, greatest = float(pressures.min()), float(pressures.max())
         for violation in (
             Violation(node.id, "pressure_min", node.pressure_min, least, node.pressure_min - least),
@@ -54,7 +54,7 @@ def pressure_violations(stage: Schedule) -> Iterator[Violation]:
 def worst_violations(day: Day) -> list[Violation]:
     """Each limit once, the largest violation first."""
     violations = sorted(
-        (violation for stage in stages_of(day) for violation in pressure_violations(stage)),
+        (violation for stage in stages_of(day) for violation in pressure_violations(stage.gas)),
         key=lambda g: -g.excess,
     )
     worst: dict[tuple[str, str], Violation] = {}

@@ -141,7 +141,7 @@ def _dispatch(stage: Schedule, _: Realisation | None) -> Rows:
 
 
 def _bids(stage: Schedule, realisation: Realisation | None) -> Rows:
-    for bid in () if realisation else (*stage.power.book.bids, *stage.gas.book.bids):
+    for bid in () if realisation else (bid for outcome in stage for bid in outcome.book.bids):
         if values := list(bid.steps()):
             yield tuple((bid.agent, bid.kind, step) for step in range(1, len(values[0]) + 1)), values
 
@@ -205,7 +205,7 @@ def record_of(
             for k, c in day.all_clearings
         ),
         "pressure_limits": (
-            (name, k, *v) for name, k, final, _ in stages for v in pressure_violations(final)
+            (name, k, *v) for name, k, final, _ in stages for v in pressure_violations(final.gas)
         ),
     }
     tables |= {name: _columns(DAILY_TABLES[name], rows) for name, rows in daily.items()}

@@ -1,22 +1,29 @@
 """One run, as a worker does it."""
 
+import copy
+import inspect
 import time
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+import pyarrow as pa
+
+from agents.strategies.registry import users_own
 from markets import SolverError
-from scenarios import InputError
+from scenarios.errors import InputError, blaming
 from simulation.model import DayLoop
-from simulation.records.daily import Tally, summarise
-from simulation.records.tables import as_frame
+from simulation.records.daily import summarise
+from simulation.results import Results, ResultsInMemory
 from simulation.study.inputs import StudyInputs
 from simulation.study.loading import import_modules
 from simulation.study.settings import Study
 
 Row = dict[str, Any]
-"""One design's part of a run: `design`, `status`, `reason`, `warnings`, `seconds`, and its `figures`."""
+"""One design's part of a run: `design`, `status`, `reason`, `warnings`, `seconds`, `figures`, and any `kept` tables."""
 
 WORKER_DIED = "Its worker died each time that it was tried. Does it run out of memory?"
 
@@ -37,7 +44,7 @@ class Workers(Protocol):
 
 
 def simulate(study: Study, inputs: StudyInputs, scratch: Path) -> list[Row]:
-    """Run each design on one thread, keeping only its summary. A design that fails is a row too."""
+    """Run each design on one thread, keeping only what the sweep asks for. A design that fails is a row too."""
     study = inputs.placed(study, scratch)
     study = study.model_copy(update={"solver": study.solver.model_copy(update={"threads": 1})})
     rows = []
@@ -65,13 +72,41 @@ def failed(design: str, reason: str) -> Row:
     }
 
 
+def measures_of(study: Study) -> dict[str, Callable[[Results], Any]]:
+    found = {}
+    for name, source in study.sweep.measures.items() if study.sweep else ():
+        found[name] = users_own(source, f"sweep.measures.{name}")
+        if not inspect.isfunction(found[name]):
+            raise InputError(
+                f'sweep.measures.{name}: "{source}" must be a function from Results to a number.'
+            )
+    return found
+
+
 def _simulate_design(study: Study, design: str, inputs: StudyInputs) -> Row:
     import_modules(study)
-    model, tally, costs = DayLoop(study, design, inputs.case_of(study)), Tally(), []
+    keep, measures = study.sweep.keep if study.sweep else (), measures_of(study)
+    model, days = DayLoop(study, design, inputs.case_of(study)), []
     for _ in range(study.days):
         model.step()
-        costs.append(model.record.tables["costs"])
-        tally.add_day({design: model.record.warnings})
-    figures = {name: float(value) for name, value in summarise(as_frame(costs)).items()}
-    warnings = " | ".join(tally.warnings())
-    return {"design": design, "status": "ok", "reason": "", "warnings": warnings, "figures": figures}
+        tables = {n: t for n, t in model.record.tables.items() if measures or n in ("costs", *keep)}
+        days.append({design: replace(model.record, tables=tables)})
+    results = ResultsInMemory.of_days(study.model_copy(update={"designs": (design,)}), inputs, days)
+    figures = summarise(results.table("costs"))
+    kept = {name: pa.concat_tables(results.pieces(name)).to_pydict() for name in keep}
+    warnings = " | ".join(results.warnings)
+    for name, measure in measures.items():
+        if name in figures:
+            raise InputError(f"sweep.measures.{name}: runs.csv already has this column. Choose another name.")
+        figures[name] = _measured(name, measure, results)
+    row = {"design": design, "status": "ok", "reason": "", "warnings": warnings, "figures": figures}
+    return row | ({"kept": kept} if kept else {})
+
+
+def _measured(name: str, measure: Callable[[Results], Any], results: Results) -> float:
+    # A copy reads its tables anew, so no measure sees what another has done to them.
+    with blaming(f"The measure {name}", measure, always=True):
+        value = measure(copy.copy(results))
+    if not isinstance(value, Real | np.bool_):
+        raise InputError(f"The measure {name} must return a number, and returned a {type(value).__name__}.")
+    return float(value)

@@ -1,7 +1,8 @@
 """Workers as processes on this machine.
 
 The standard pools hang, or fail every job, when one process is killed, and they run a user's script again
-in each process. A fork would inherit the solver's locks. So each worker is a fresh Python, behind two pipes.
+in each process. Loky too fails every job, and its workers outlive a parent that is killed. A fork would inherit the
+solver's locks. So each worker is a fresh Python, behind two pipes.
 """
 
 import os

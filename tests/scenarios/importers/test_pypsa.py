@@ -232,5 +232,5 @@ def test_a_damaged_file_and_a_missing_extra_are_told_plainly(tmp_path, monkeypat
     with pytest.raises(InputError, match="PyPSA cannot read this"):
         import_case([path])
     monkeypatch.setitem(sys.modules, "pypsa", None)
-    with pytest.raises(InputError, match=r"pip install .sparkspread\[pypsa\]"):
+    with pytest.raises(InputError, match=r"pip install .\.\[pypsa\]"):
         import_case([path])
