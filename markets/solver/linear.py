@@ -30,6 +30,7 @@ from markets.solver.program import (
     Terms,
     join_rows,
     relative_gap,
+    within_reach,
 )
 
 Status = highspy.HighsModelStatus
@@ -107,7 +108,6 @@ OPTIONS = {
 DUAL, PRIMAL = 1, 4
 DECIDED = (Status.kOptimal, Status.kModelEmpty, *NO_SOLUTION)
 VIOLATION = 1e-6
-FEASIBILITY_TOLERANCE = 10 * VIOLATION
 DUAL_TOLERANCE = 1e-6
 ROUNDING = 1e-10
 # A lazy row that has not bound through this many warm starts is let go.
@@ -323,13 +323,10 @@ class Simplex:
         values = np.where(self.program.parameter & np.isfinite(terms.lower), terms.lower, 0.0)
         shift = self._parameter_matrix @ values[self._parameters]
         self._row_lower, self._row_upper = self.program.rows.lower - shift, self.program.rows.upper - shift
-        # What an earlier clearing has fixed may miss its rows within the feasibility tolerance. Those rows widen.
         lower, upper = terms.lower[self.free], terms.upper[self.free]
-        least, most = (self._rising @ a + self._falling @ b for a, b in ((lower, upper), (upper, lower)))
-        with np.errstate(invalid="ignore"):
-            short, over = self._row_lower - most, least - self._row_upper
-        self._row_lower = np.where((short > 0) & (short < FEASIBILITY_TOLERANCE), most, self._row_lower)
-        self._row_upper = np.where((over > 0) & (over < FEASIBILITY_TOLERANCE), least, self._row_upper)
+        reach = (self._rising @ a + self._falling @ b for a, b in ((lower, upper), (upper, lower)))
+        rows = within_reach(Rows(self._matrix, self._row_lower, self._row_upper), lower, *reach)
+        self._row_lower, self._row_upper = rows.lower, rows.upper
         if self._extra is not None:
             shift = self._extra.matrix @ values
             self._row_lower = np.concatenate([self._row_lower, self._extra.lower - shift])
@@ -385,8 +382,8 @@ class Simplex:
 
     def _pinned(self, values: Floats, duals: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The limits, with each that has a dual made an equality."""
-        limit = np.where(duals > 0, lower, upper)
-        pressed = (np.abs(duals) > self._dual_tolerance) & (np.abs(values - limit) < FEASIBILITY_TOLERANCE)
+        limit, other = np.where(duals > 0, lower, upper), np.where(duals > 0, upper, lower)
+        pressed = (np.abs(duals) > self._dual_tolerance) & (np.abs(values - limit) < np.abs(values - other))
         return np.where(pressed, limit, lower), np.where(pressed, limit, upper)
 
     def _load(self, lower: Floats, upper: Floats, cost: Floats) -> highspy.Highs:

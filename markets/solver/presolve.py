@@ -20,6 +20,7 @@ from markets.solver.program import (
     Terms,
     join_rows,
     spread,
+    within_reach,
 )
 
 NEGLIGIBLE = 1e-11
@@ -132,6 +133,7 @@ class Restriction:
 def restrict(program: Program, terms: Terms) -> Restriction:
     """Rows with a parameter are left as they are, so the marginals are those of the whole program."""
     rows, lower, upper = program.rows, terms.lower.copy(), terms.upper.copy()
+    rows = within_reach(rows, lower, *_activity_limits(rows.matrix, lower, upper))
     plain = abs(rows.matrix) @ program.parameter.astype(float) == 0
     for _ in range(2):
         rows = _without(rows, ~program.parameter & (lower == upper), lower)

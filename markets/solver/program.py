@@ -13,6 +13,8 @@ Mask = NDArray[np.bool_]
 Matrix = sparse.csr_array
 
 EAGER = -1
+ROUNDING, ROUNDING_SHARE = 1e-5, 1e-7
+"""By how much a solution may miss a row: this much, and this share of the sizes of its terms."""
 
 
 class InfeasibleError(Exception):
@@ -134,6 +136,23 @@ def spread(matrix: Matrix, columns: Indices, width: int) -> Matrix:
     # With shared data, sorting the new matrix would shuffle the old one's entries.
     parts = matrix.data, columns[matrix.indices], matrix.indptr
     return Matrix(parts, shape=(matrix.shape[0], width), copy=True)
+
+
+def within_reach(rows: Rows, values: Floats, least: Floats, most: Floats) -> Rows:
+    """Widen the rows that their columns, which can take them from `least` to `most`, miss only by rounding.
+
+    What an earlier clearing has fixed, at about `values`, meets its rows no more closely than that.
+    """
+    with np.errstate(invalid="ignore"):
+        short, over = rows.lower - most, least - rows.upper
+    if not ((short > 0) | (over > 0)).any():
+        return rows
+    tolerance = ROUNDING + ROUNDING_SHARE * (abs(rows.matrix) @ np.abs(np.nan_to_num(values, neginf=0.0)))
+    return Rows(
+        rows.matrix,
+        np.where((short > 0) & (short < tolerance), most, rows.lower),
+        np.where((over > 0) & (over < tolerance), least, rows.upper),
+    )
 
 
 def join_rows(rows: Sequence[Rows]) -> Rows:

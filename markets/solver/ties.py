@@ -32,12 +32,8 @@ PRECISION = 1e-10
 """Of the quadratic program, whose rows and columns are scaled to about 1."""
 UNMOVED = 1e-8
 """A column that moves by less than this share of its size stays where the linear program put it."""
-STALLED_SLOPE, STALLED_GAP, MOST_ITERATIONS = 1e-7, 1e-4, 60
-ATTEMPTS = (
-    {"kkt_solver": piqp.KKTSolver.sparse_ldlt_ineq_cond},
-    {"kkt_solver": piqp.KKTSolver.sparse_ldlt, "iterative_refinement_always_enabled": True},
-)
-"""The quickest linear algebra, and then the most careful."""
+STALLED_LIMITS, STALLED_SLOPE, STALLED_GAP = 3e-8, 1e-7, 1e-4
+MOST_ITERATIONS = 60
 SAME_COST = 1e-7
 STRONGEST = 1e4
 """Preferences are scaled to this, so that the slightest stands clear of the dual tolerance in any unit of gas."""
@@ -142,8 +138,7 @@ def _quadratic(
         rows.lower[used] * scales,
         rows.upper[used] * scales,
     )
-    equal, heaviest = least == most, min(curvature.max(), 1.0)
-    curvature, slope = curvature / heaviest, slope / heaviest
+    equal, heaviest = least == most, curvature.max()
     equations, inequalities = (sparse.csc_matrix(matrix[np.flatnonzero(kept)]) for kept in (equal, ~equal))
     limits = equations, least[equal], inequalities, least[~equal], most[~equal], lower, upper
     settings = {
@@ -154,12 +149,15 @@ def _quadratic(
         "max_iter": MOST_ITERATIONS,
         "infeasibility_threshold": np.inf,  # To stay put is always feasible.
     }
-    for attempt in ATTEMPTS:
-        found = solve_piqp(
-            {**settings, **attempt}, sparse.csc_matrix(sparse.diags_array(curvature)), slope, *limits
-        )
+    # The second attempt is slower and cares less for the lightest columns, but it keeps the duals small.
+    for method, scale in (
+        (piqp.KKTSolver.sparse_ldlt_ineq_cond, min(heaviest, 1.0)),
+        (piqp.KKTSolver.sparse_ldlt, heaviest),
+    ):
+        objective = sparse.csc_matrix(sparse.diags_array(curvature / scale)), slope / scale
+        found = solve_piqp({**settings, "kkt_solver": method}, *objective, *limits)
         # Optima often have no interior, and the duals then stall though the point has long been found.
         stalled = found.dual_res < STALLED_SLOPE and abs(found.duality_gap) < STALLED_GAP
-        if found.status == piqp.PIQP_SOLVED or (stalled and found.primal_res < 10 * PRECISION):
+        if found.status == piqp.PIQP_SOLVED or (stalled and found.primal_res < STALLED_LIMITS):
             return np.asarray(found.x)
     raise SolverError(f"PIQP stopped without a solution: {found.status.name}.")

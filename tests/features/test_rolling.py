@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from agents.balancing import weather_as_known
-from scenarios import InputError
+from scenarios import InputError, load_case
 from scenarios.wind.forecast import equally_likely
 
 HOURLY = {"coordination": {"balancing_step_hours": 1}}
@@ -90,3 +90,14 @@ def test_a_shock_is_known_in_full_once_it_has_begun(case_of, simulate):
     case = case_of([50, 50, 100], plants=PLANTS, batteries={"B": {"charge_efficiency": 0.8}})
     cold = {"kind": "cold", "power_demand_scale": 1.2, "days": [1], "periods": [2, 3], "foreseen": False}
     assert simulate(case, shocks=[cold], **HOURLY).output("cheap") == approx([50, 60 + 25, 100])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", ["seq-dec", "stoch-dec"])
+def test_rounding_in_earlier_steps_leaves_later_ones_a_solution(simulate, design):
+    """On the bundled network a linepack balance is met only to about 1e-4, and later steps hold it as it is."""
+    rules = {"balancing_step_hours": 8, "gas_day_start_hour": 6}
+    keys = {"days": 2, "wind": {"scenarios": 3}, "solver": {"gap": 1e-3}, "coordination": rules}
+    run = simulate(load_case("ieee24-gas12"), design, **keys)
+    assert run.total("ties_unbroken") == 0
+    assert run.total("gas_shed") == approx(0, abs=1e-2)
