@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError
+from pyomo.common.gc_manager import PauseGC
 from pyomo.environ import ConcreteModel, Expression, Objective, Var
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
@@ -146,7 +147,8 @@ class CompiledModel:
 
 
 def compiled_model(structure: Structure) -> CompiledModel:
-    with PYOMO_LOCK:
+    # The garbage collector would search Pyomo's many new objects again and again, for a third of the time.
+    with PYOMO_LOCK, PauseGC():
         return _compile(structure)
 
 
@@ -242,10 +244,19 @@ def _compile(structure: Structure) -> CompiledModel:
     balances = [submodel.block.balance[index] for index in submodel.defining_balances]
     derived = np.array([place[id(variable)] for variable in submodel.derived_variables], dtype=np.int64)
     equations = np.array([row_of[id(row)] for row in submodel.defining_rows + balances], dtype=np.int64)
+    period = np.full(len(place), -1)
+    period[derived] = [variable.index()[-1] for variable in submodel.derived_variables]
+    by_period = [
+        name_of(family)
+        for family in families
+        if any(list(indices) == list(submodel.periods) for indices in _index_sets(family)[-1:])
+    ]
+    for name in by_period:
+        period[columns[name]] = list(submodel.periods)
     return CompiledModel(
         structure=structure,
         program=program,
-        elimination=eliminate(program, defaults, derived, equations),
+        elimination=eliminate(program, defaults, derived, equations, period),
         defaults=defaults,
         preference=weighted(submodel.preferences, 0.0),
         columns=columns,
@@ -257,11 +268,9 @@ def _compile(structure: Structure) -> CompiledModel:
         position_matrix=_linear_rows(chain(*submodel.positions.values()), place),
         branches=tuple((b, np.array([place[id(rate)] for rate in rates])) for b, rates in submodel.branches),
         decisions=tuple(
-            name_of(family)
-            for family in families
-            if any(list(indices) == list(submodel.periods) for indices in _index_sets(family)[-1:])
-            and not parameter[columns[name_of(family)]].any()
-            and not np.isin(columns[name_of(family)], derived).any()
+            name
+            for name in by_period
+            if not (parameter[columns[name]].any() or np.isin(columns[name], derived).any())
         ),
     )
 

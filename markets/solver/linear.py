@@ -19,6 +19,7 @@ from markets.solver.program import (
     EAGER,
     UNSOLVED,
     Floats,
+    Grid,
     Indices,
     InfeasibleError,
     Mask,
@@ -32,6 +33,7 @@ from markets.solver.program import (
     relative_gap,
     within_reach,
 )
+from markets.solver.sifting import basis_of, sift
 
 Status = highspy.HighsModelStatus
 Options = Mapping[str, bool | int | float | str]
@@ -336,6 +338,8 @@ class Simplex:
     def _optimise(self, terms: Terms, all_rows: bool = True) -> tuple[Floats, Floats]:
         values = self._shift_rows(terms)
         lower, upper = terms.lower[self.free], terms.upper[self.free]
+        if self._highs is None and self.program.grid is not None:
+            self._sift(Terms(lower, upper, terms.cost[self.free]), self.program.grid)
         highs = self._load(lower, upper, terms.cost[self.free])
         self._activate(
             highs,
@@ -354,6 +358,25 @@ class Simplex:
         # Later markets take these values as data, where a rounding error past a bound would be infeasible.
         values[self.free] = np.clip(free_values, lower, upper)
         return values, duals
+
+    def _sift(self, terms: Terms, grid: Grid) -> None:
+        """Start from the optimal basis. To find it anew is far quicker than to pivot there from yesterday's."""
+
+        def solve(rows: Rows, part: Terms, basis: highspy.HighsBasis | None) -> highspy.Highs:
+            highs = new_highs(rows, part.lower, part.upper, part.cost, OPTIONS)
+            if basis is not None:
+                check(highs.setBasis(basis), "the warm start")
+            run_until(highs, self.deadline(), {})
+            return highs
+
+        added = len(self._row_lower) - len(grid.defining)
+        held = np.append(self.program.lazy_group == EAGER, np.ones(added, dtype=bool))
+        grid = Grid(grid.period[self.free], grid.derived[self.free], np.pad(grid.defining, (0, added)))
+        if (found := sift(self._rows(np.arange(len(held))), held, terms, grid, solve)) is not None:
+            self._active = np.flatnonzero(found.held)
+            self._idle = np.zeros_like(self._active)
+            self._highs = new_highs(self._rows(self._active), terms.lower, terms.upper, terms.cost, OPTIONS)
+            check(self._highs.setBasis(basis_of(found.columns, found.rows[self._active])), "the warm start")
 
     def _run(self, highs: highspy.Highs, *, long: bool) -> None:
         """Unperturbed, a short solve is quicker, but a long one stalls on ties.
@@ -392,10 +415,8 @@ class Simplex:
         if highs is None:
             highs = self._highs = new_highs(self._rows(self._active), lower, upper, cost, OPTIONS)
             if len(self._basic):
-                basis = highspy.HighsBasis()
-                basis.col_status = _BASIS_STATUS[self._basic[: len(cost)]].tolist()
-                basis.row_status = _BASIS_STATUS[self._basic[len(cost) :]].tolist()
-                basis.alien = bool(self._basic.sum() != len(self._active))
+                status, alien = _BASIS_STATUS[self._basic], bool(self._basic.sum() != len(self._active))
+                basis = basis_of(status[: len(cost)], status[len(cost) :], alien=alien)
                 check(highs.setBasis(basis), "the warm start")
             return highs
         columns, rows = np.arange(len(cost), dtype=np.int32), np.arange(len(row_lower), dtype=np.int32)
@@ -481,7 +502,7 @@ class Interior(Simplex):
     _keeps_rest = True
 
     def __init__(self, program: Program) -> None:
-        super().__init__(replace(program, tie_cost=np.zeros_like(program.tie_cost)))
+        super().__init__(replace(program, tie_cost=np.zeros_like(program.tie_cost), grid=None))
         self._last: tuple[Terms, int, tuple[Floats, Floats]] | None = None
         self._offset = 0.0
 

@@ -10,7 +10,9 @@ from scipy.sparse.linalg import SuperLU, splu
 from markets.solver import thresholds
 from markets.solver.program import (
     EAGER,
+    NEGLIGIBLE,
     Floats,
+    Grid,
     Indices,
     InfeasibleError,
     Mask,
@@ -22,8 +24,6 @@ from markets.solver.program import (
     spread,
     within_reach,
 )
-
-NEGLIGIBLE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +41,13 @@ class Elimination:
         return restored
 
 
-def eliminate(program: Program, terms: Terms, columns: Indices, equations: Indices) -> Elimination:
+def eliminate(
+    program: Program, terms: Terms, columns: Indices, equations: Indices, period: Indices
+) -> Elimination:
     """Substitute away the `columns` that `equations` define, and make their bounds in `terms` lazy rows.
 
-    They must cost nothing. Applied to angles and flows, this turns DC power flow into its PTDF form.
+    They must cost nothing. Applied to angles and flows, this turns DC power flow into its PTDF form. Where that
+    is too dense, the program stays whole, and is marked for sifting by each column's `period`.
     """
     rows = program.rows
     others = np.ones(len(program.parameter))
@@ -52,7 +55,12 @@ def eliminate(program: Program, terms: Terms, columns: Indices, equations: Indic
     without = Matrix(rows.matrix @ sparse.diags_array(others))
     inverse = _solve_by_blocks(rows.matrix[equations][:, columns], -without[equations], rows.upper[equations])
     if inverse is None:
-        return Elimination(program, columns[:0], Matrix((0, len(others))), np.zeros(0))
+        grid = (
+            Grid(period, others == 0, np.isin(np.arange(len(rows.lower)), equations))
+            if len(columns)
+            else None
+        )
+        return Elimination(replace(program, grid=grid), columns[:0], Matrix((0, len(others))), np.zeros(0))
     matrix, constant = inverse
 
     kept = np.setdiff1d(np.arange(len(rows.lower)), equations)
@@ -162,6 +170,7 @@ def restrict(program: Program, terms: Terms) -> Restriction:
         integer=program.integer & (lower < upper),
         rounding=Matrix(program.rounding[(lower < upper)[program.integer]] @ merge),
         tie_cost=np.asarray(program.tie_cost @ merge),
+        grid=None,
     )
     return Restriction(smaller, Terms(lower, upper, np.asarray(terms.cost @ merge), terms.offset), stand_ins)
 

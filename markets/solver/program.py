@@ -15,6 +15,8 @@ Matrix = sparse.csr_array
 EAGER = -1
 ROUNDING, ROUNDING_SHARE = 1e-5, 1e-7
 """By how much a solution may miss a row: this much, and this share of the sizes of its terms."""
+NEGLIGIBLE = 1e-11
+"""A distribution factor below this is a rounding error."""
 
 
 class InfeasibleError(Exception):
@@ -51,6 +53,21 @@ class Rows:
         """The rows that say something."""
         return np.asarray(np.isfinite(self.lower) | np.isfinite(self.upper))
 
+    def part(self, chosen: Indices) -> "Rows":
+        return Rows(self.matrix[chosen], self.lower[chosen], self.upper[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Where a program has a power network that is too large for its PTDF form to be written out."""
+
+    period: Indices
+    """Of each column of the power market, or -1."""
+    derived: Mask
+    """The angles and flows. They cost nothing."""
+    defining: Mask
+    """The equations that give them."""
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
@@ -68,6 +85,7 @@ class Program:
     """Tiny costs that keep a search from stalling among optima of equal cost."""
     tie_shift: Floats
     """Tiny rises of parameters, which choose among marginals the cost of one unit more."""
+    grid: Grid | None = None
 
     @property
     def alone(self) -> Mask:
@@ -209,6 +227,25 @@ class Assembly:
             ),
             tie_cost=self._gather([piece.tie_cost for piece in pieces]),
             tie_shift=self._gather([piece.tie_shift for piece in pieces]),
+            grid=self._grid(pieces),
+        )
+
+    def _grid(self, pieces: Sequence[Program]) -> Grid | None:
+        if not any(piece.grid for piece in pieces):
+            return None
+        grids = [
+            piece.grid
+            or Grid(
+                np.full(len(piece.integer), -1),
+                np.zeros_like(piece.integer),
+                np.zeros(len(piece.lazy_group), bool),
+            )
+            for piece in pieces
+        ]
+        return Grid(
+            self._gather([grid.period for grid in grids]),
+            self._gather([grid.derived for grid in grids]),
+            np.concatenate([grid.defining for grid in grids]),
         )
 
     def terms(self, pieces: Sequence[Terms], weights: Sequence[float]) -> Terms:

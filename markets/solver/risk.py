@@ -60,7 +60,10 @@ class Cvar:
 
 def widened(program: Program, count: int) -> Program:
     """The program with more columns, which stand in none of its rows."""
-    own = np.arange(len(program.parameter))
+    own, grid = np.arange(len(program.parameter)), program.grid
+    if grid is not None:
+        period = np.pad(grid.period, (0, count), constant_values=-1)
+        grid = replace(grid, period=period, derived=np.pad(grid.derived, (0, count)))
     return replace(
         program,
         rows=replace(program.rows, matrix=spread(program.rows.matrix, own, len(own) + count)),
@@ -69,4 +72,5 @@ def widened(program: Program, count: int) -> Program:
         parameter=np.pad(program.parameter, (0, count)),
         tie_cost=np.pad(program.tie_cost, (0, count)),
         tie_shift=np.pad(program.tie_shift, (0, count)),
+        grid=grid,
     )

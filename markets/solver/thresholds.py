@@ -10,7 +10,7 @@ INTERIOR_FROM_PIPES, INTERIOR_FROM_PIPE_PERIODS = 25, 600
 """From this many pipes, and pipes × periods, on, an interior point method is quicker than a warm simplex."""
 
 PTDF_UP_TO_ENTRIES = 20_000_000
-"""Power transfer distribution factors are dense. Past this many, the sparse form with angles is the quicker."""
+"""Power transfer distribution factors are dense. Past this many, they are worked out only for the lines that bind."""
 
 BRANCH_UP_TO_FRACTIONAL = 100
 """With more binaries than this left fractional, each branch lifts the bound by next to nothing."""
