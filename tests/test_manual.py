@@ -46,6 +46,8 @@ SMALL_CASE = {
     "gas_nodes.csv": "id,pressure_min,pressure_max\n4,350,500\n5,100,300\n",
     "pipes.csv": "id,from,to,flow_constant,linepack_constant\npipe-4-5,4,5,10,10\n",
     "gas_producers.csv": "id,node,capacity,cost\ncheap,4,2000,2\ndear,4,4000,3\n",
+    "gas_storage.csv": "id,node,level_min,level_max,opening_level,injection_max,withdrawal_max,cost\n"
+    "cavern,5,0,1000,500,100,100,1\n",
     "gas_demand.csv": "period,5\n" + "".join(f"{hour},500\n" for hour in range(1, 25)),
 }
 AT_MOST = {"wind.scenarios": 2, "sweep.replications": 2, "sweep.samples": 2, "tune.trials": 2}
