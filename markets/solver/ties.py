@@ -32,7 +32,8 @@ PRECISION = 1e-10
 """Of the quadratic program, whose rows and columns are scaled to about 1."""
 UNMOVED = 1e-8
 """A column that moves by less than this share of its size stays where the linear program put it."""
-STALLED_LIMITS, STALLED_SLOPE, STALLED_GAP = 3e-8, 1e-7, 1e-4
+STALLED = 1e-7
+"""A solve that stalls counts if it misses no limit and no slope by more than this, which is HiGHS's own tolerance."""
 MOST_ITERATIONS = 60
 SAME_COST = 1e-7
 STRONGEST = 1e4
@@ -157,7 +158,7 @@ def _quadratic(
         objective = sparse.csc_matrix(sparse.diags_array(curvature / scale)), slope / scale
         found = solve_piqp({**settings, "kkt_solver": method}, *objective, *limits)
         # Optima often have no interior, and the duals then stall though the point has long been found.
-        stalled = found.dual_res < STALLED_SLOPE and abs(found.duality_gap) < STALLED_GAP
-        if found.status == piqp.PIQP_SOLVED or (stalled and found.primal_res < STALLED_LIMITS):
+        stalled = max(found.primal_res, found.dual_res, 10 * found.mu) < STALLED
+        if found.status == piqp.PIQP_SOLVED or stalled:
             return np.asarray(found.x)
     raise SolverError(f"PIQP stopped without a solution: {found.status.name}.")
