@@ -152,6 +152,8 @@ def readers_files(page, request, tmp_path, monkeypatch, small_case):
             path = request.getfixturevalue("shared_data") / source
             (shutil.copytree if path.is_dir() else shutil.copy)(path, name)
         Path("gfpps.csv").write_text(*tables)
+    elif page.name == "rts-gmlc.md":
+        shutil.copytree(request.getfixturevalue("shared_data") / "rts_gmlc", "RTS-GMLC/RTS_Data")
     elif page.name == "power.md":
         (small_case / "power_demand_steps.csv").write_text(*tables)
     elif page.name == "wind.md":
@@ -186,7 +188,12 @@ def local_scheduler(stack):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if steps(page) and page.name != "tutorial.md"], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "rts-gmlc.md"))
+        for page in PAGES
+        if steps(page) and page.name != "tutorial.md"
+    ],
 )
 def test_a_pages_commands_and_examples_run(page, readers_files, small_case, capsys):
     def run_command(words):

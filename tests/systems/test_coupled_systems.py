@@ -56,3 +56,14 @@ def test_a_gaspowermodels_system_runs(shared_data, imported_folder, name, design
 @pytest.mark.parametrize("convert", [published.elma, published.ratha_24, published.ratha_118])
 def test_a_system_converted_with_pandas_runs(shared_data, tmp_path, convert, design):
     check_conservation(three_days(convert(shared_data, tmp_path / "case"), design))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flow", ["outer", "exact"])
+def test_the_belgian_network_sheds_nothing_from_a_steady_opening(shared_data, run_imported, flow):
+    files = ("belgian_ne.m", "case14-ne.m", "belgian-case14-ne.json")
+    costs = run_imported(
+        *(shared_data / "gaspowermodels" / file for file in files), **{"gas.flow": flow}
+    ).costs
+    assert (costs.gas_shed[0], costs.power_shed_mwh[0]) == pytest.approx((0, 0), abs=1e-3)
+    assert costs.total_cost[0] == pytest.approx(238_324, rel=1e-4)
