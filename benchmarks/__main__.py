@@ -19,6 +19,8 @@ GROUPS = {
     "sequential": "benchmarks.backends",
     "dispatch": "benchmarks.against_pypsa",
     "commitment": "benchmarks.against_pypsa",
+    "grid": "benchmarks.grid",
+    "outer": "benchmarks.outer",
     "year": "benchmarks.scaling",
     "scenarios": "benchmarks.scaling",
     "sweeps": "benchmarks.scaling",

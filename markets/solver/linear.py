@@ -339,7 +339,7 @@ class Simplex:
         values = self._shift_rows(terms)
         lower, upper = terms.lower[self.free], terms.upper[self.free]
         if self._highs is None and self.program.grid is not None:
-            self._sift(Terms(lower, upper, terms.cost[self.free]), self.program.grid)
+            self._sift(Terms(lower, upper, terms.cost[self.free], terms.offset), self.program.grid)
         highs = self._load(lower, upper, terms.cost[self.free])
         self._activate(
             highs,
@@ -372,7 +372,9 @@ class Simplex:
         added = len(self._row_lower) - len(grid.defining)
         held = np.append(self.program.lazy_group == EAGER, np.ones(added, dtype=bool))
         grid = Grid(grid.period[self.free], grid.derived[self.free], np.pad(grid.defining, (0, added)))
-        if (found := sift(self._rows(np.arange(len(held))), held, terms, grid, solve)) is not None:
+        # Where a cost is already incurred, a store has a schedule, and rest is no likelier than any other rate.
+        may_rest = ~self.program.integer[self.free] & (terms.offset == 0)
+        if (found := sift(self._rows(np.arange(len(held))), held, terms, may_rest, grid, solve)) is not None:
             self._active = np.flatnonzero(found.held)
             self._idle = np.zeros_like(self._active)
             self._highs = new_highs(self._rows(self._active), terms.lower, terms.upper, terms.cost, OPTIONS)

@@ -46,9 +46,9 @@ class Sifted:
     rows: np.ndarray
 
 
-def sift(rows: Rows, held: Mask, terms: Terms, grid: Grid, solve: Solver) -> Sifted | None:
+def sift(rows: Rows, held: Mask, terms: Terms, may_rest: Mask, grid: Grid, solve: Solver) -> Sifted | None:
     """Rows that are not `held` are lazy. None if HiGHS is left undecided."""
-    if (alone := _period_by_period(rows, terms, grid.period, solve)) is None:
+    if (alone := _period_by_period(rows, terms, may_rest, grid.period, solve)) is None:
         return None
     values, reduced, binding, spanning = alone
     derived, others = np.flatnonzero(grid.derived), np.flatnonzero(~grid.defining)
@@ -105,9 +105,12 @@ def basis_of(columns: np.ndarray, rows: np.ndarray, *, alien: bool = False) -> h
 
 
 def _period_by_period(
-    rows: Rows, terms: Terms, period: Indices, solve: Solver
+    rows: Rows, terms: Terms, may_rest: Mask, period: Indices, solve: Solver
 ) -> tuple[Floats, Floats, Mask, Mask] | None:
-    """Without the rows that span periods: the values, the reduced costs, the rows that bind, and those left out."""
+    """Without the rows that span periods: the values, the reduced costs, the rows that bind, and those left out.
+
+    A store would empty for nothing in every period, so it rests if it may, and the period can do without it.
+    """
     matrix = rows.matrix
     filled = np.diff(matrix.indptr) > 0
     first, last = np.full((2, len(filled)), -1)
@@ -116,6 +119,8 @@ def _period_by_period(
     spanning = (first != last) | (first < 0)
     values, reduced = np.clip(0.0, terms.lower, terms.upper), np.zeros(len(period))
     binding = np.zeros(len(filled), dtype=bool)
+    stored = may_rest & (abs(matrix[np.flatnonzero(spanning & (rows.lower == rows.upper))]).sum(axis=0) > 0)
+    resting = terms.fixing(stored, values[stored])
     bases: dict[tuple[int, int], highspy.HighsBasis] = {}
     for number in np.unique(period[period >= 0]):
         own, columns = np.flatnonzero(~spanning & (first == number)), np.flatnonzero(period == number)
@@ -123,8 +128,11 @@ def _period_by_period(
         # A column that only the rows left out would limit must not run off.
         cost = terms.cost[columns] * (abs(part.matrix).sum(axis=0) > 0)
         shape = len(own), len(columns)
-        highs = solve(part, Terms(terms.lower[columns], terms.upper[columns], cost), bases.get(shape))
-        if highs.getModelStatus() == Status.kInfeasible:
+        for within in (resting, terms):
+            highs = solve(part, Terms(within.lower[columns], within.upper[columns], cost), bases.get(shape))
+            if highs.getModelStatus() != Status.kInfeasible:
+                break
+        else:
             raise InfeasibleError
         if highs.getModelStatus() != Status.kOptimal:
             return None
