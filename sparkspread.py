@@ -1,4 +1,25 @@
-"""Sparkspread simulates coupled electricity and gas markets. Every public name is here, and docs/api.md lists them."""
+"""Sparkspread simulates coupled electricity and gas markets. Every public name is here, and docs/api.md lists them.
+
+The examples in the docstrings follow on from this one. A bus takes 150 MW for an hour a day. One plant sells 100 MW at
+10, and the other burns 10 kcf of gas for each MWh, at 5 a kcf.
+
+>>> from dataclasses import dataclass, replace
+>>> import numpy as np
+>>> import pandas as pd
+>>> import pyomo.environ as pyo
+>>> import sparkspread as sp
+>>> base = {"id": "base", "bus": "A", "capacity_mw": 100, "cost_per_mwh": 10}
+>>> peak = {"id": "peak", "bus": "A", "capacity_mw": 100, "gas_node": "X", "fuel_per_mwh": 10}
+>>> case = sp.Case.from_tables(
+...     buses=pd.DataFrame({"id": ["A"]}),
+...     plants=pd.DataFrame([base, peak]),
+...     power_demand=pd.DataFrame({"A": [150]}),
+...     gas_nodes=pd.DataFrame([{"id": "X", "pressure_min": 100, "pressure_max": 500}]),
+...     gas_producers=pd.DataFrame([{"id": "well", "node": "X", "capacity": 5000, "cost": 5}]),
+...     periods_per_day=1,
+... )
+>>> study = sp.load_study(case, {"days": 2, "designs": "seq-coup"})
+"""
 
 from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec

@@ -24,7 +24,14 @@ DayAhead = Callable[["TradingDay"], Schedule]
 
 @dataclass(frozen=True)
 class TradingDay:
-    """One day's day-ahead trading. Its methods are the steps of a design: each takes values, and returns one."""
+    """One day's day-ahead trading. Its methods are the steps of a design: each takes values, and returns one.
+
+    >>> def power_first(day: sp.TradingDay) -> sp.Schedule:
+    ...     power = day.clear_power(day.believed_gas_prices())
+    ...     return sp.Schedule(power=power, gas=day.clear_gas(day.nominations(power)))
+    >>> sp.simulate(sp.load_study(study, {"designs": power_first})).costs.total_cost.tolist()
+    [3500.0, 3500.0]
+    """
 
     electricity: ElectricityOperator
     gas: GasOperator

@@ -57,7 +57,11 @@ class Bid:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PricedBid(Bid):
-    """A bid with a day-ahead price and regulation prices, each steps × periods."""
+    """A bid with a day-ahead price and regulation prices, each steps × periods.
+
+    >>> sp.PricedBid.at([10, 20], agent="base", node="A").marked_up(0.5).price
+    array([[15., 30.]])
+    """
 
     price: Floats
     """Asked day ahead."""
@@ -90,7 +94,14 @@ class PricedBid(Bid):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Offer(PricedBid):
-    """An offer of energy in steps, a row for each, and of regulation around whatever is scheduled."""
+    """An offer of energy in steps, a row for each, and of regulation around whatever is scheduled.
+
+    >>> class Withholding(sp.Strategy):
+    ...     def offer(self, truthful: sp.Offer, view):
+    ...         return replace(truthful, quantity=0.8 * truthful.quantity)
+    >>> sp.simulate(sp.load_study(study, {"agents.thermal.strategy": Withholding})).costs.total_cost.tolist()
+    [4300.0, 4300.0]
+    """
 
     quantity: Floats
     reserve_up: Floats
@@ -221,7 +232,14 @@ class ConversionBid(PricedBid):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FarmOffer(Bid):
-    """An offer of output that the weather sets, at its running cost. What is not taken is spilled."""
+    """An offer of output that the weather sets, at its running cost. What is not taken is spilled.
+
+    >>> class Wary(sp.Strategy):
+    ...     def offer(self, truthful: sp.FarmOffer, view):
+    ...         return replace(truthful, quantity=view.scenarios.min(axis=0))
+    >>> windy = sp.Case.from_tables(**case.tables(), wind_farms=[{"id": "w", "bus": "A", "capacity_mw": 40}])
+    >>> results = sp.simulate(sp.load_study(study, {"case": windy, "agents.wind.strategy": Wary}))
+    """
 
     capacity_mw: float
     quantity: Floats
@@ -260,7 +278,16 @@ class StorePhysics:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StorageOffer(PricedBid):
-    """A store's offer. The market runs it between its opening and its closing level. Prices are for withdrawal."""
+    """A store's offer. The market runs it between its opening and its closing level. Prices are for withdrawal.
+
+    >>> class Filling(sp.Strategy):
+    ...     def offer(self, truthful: sp.StorageOffer, view):
+    ...         return replace(truthful, closing_level=10.0 * view.day)
+    >>> stored = sp.Case.from_tables(**case.tables(), batteries=[{"id": "b", "bus": "A", "energy_mwh": 40}])
+    >>> keys = {"case": stored, "agents.battery.strategy": Filling}
+    >>> sp.simulate(sp.load_study(study, keys)).costs.total_cost.tolist()
+    [4000.0, 4000.0]
+    """
 
     level_min: float
     level_max: float

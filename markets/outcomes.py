@@ -106,7 +106,15 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Schedule:
-    """The outcomes of both goods at one stage."""
+    """The outcomes of both goods at one stage.
+
+    >>> def watched(day):
+    ...     schedule = day.clear_together()
+    ...     print(schedule.power.price_at("A"), schedule.gas.price_at("X"))
+    ...     return schedule
+    >>> sp.MarketModel(study, watched).step()
+    [50.] [5.]
+    """
 
     power: Outcome
     gas: Outcome

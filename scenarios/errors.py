@@ -7,11 +7,18 @@ from contextvars import ContextVar
 from dataclasses import FrozenInstanceError
 from pathlib import Path
 
-OWN_PACKAGES = ("agents", "markets", "scenarios", "simulation")
+OWN_PACKAGES = ("agents", "markets", "scenarios", "simulation", "sparkspread")
 
 
 class InputError(Exception):
-    """One or more faults in what the user gave. Each names its place and its cause."""
+    """One or more faults in what the user gave. Each names its place and its cause.
+
+    >>> try:
+    ...     sp.load_study(None, {"dayz": 3})
+    ... except sp.InputError as error:
+    ...     print(*error.faults)
+    the default study with the keys set, key dayz: there is no such key. Did you mean "days"?
+    """
 
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)

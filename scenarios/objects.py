@@ -5,6 +5,7 @@ Each stands under a name. The name is all that results store, so they open witho
 
 import hashlib
 import inspect
+import io
 import pickle
 import re
 import sys
@@ -80,8 +81,16 @@ def _is_users(module: ModuleType | None) -> bool:
         file.endswith(".py")
         and not file.startswith(_LIBRARY_FOLDERS)
         and not re.search(r"(site|dist)-packages", file)
-        and module.__name__.partition(".")[0] not in (*OWN_PACKAGES, "sparkspread")
+        and module.__name__.partition(".")[0] not in OWN_PACKAGES
     )
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if inspect.isclass(value) and issubclass(value, BaseModel) and value.__pydantic_complete__:
+            # Of a class that is made in a function, pydantic keeps all the locals, which it no longer needs.
+            value.__pydantic_parent_namespace__ = None
+        return super().reducer_override(value)
 
 
 def _with_its_code(value: Any) -> bytes:
@@ -99,7 +108,8 @@ def _with_its_code(value: Any) -> bytes:
         for module in loose:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return bytes(cloudpickle.dumps(value))
+            _Pickler(file := io.BytesIO()).dump(value)
+            return file.getvalue()
         finally:
             for module in loose:
                 cloudpickle.unregister_pickle_by_value(module)

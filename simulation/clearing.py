@@ -13,9 +13,9 @@ import pyarrow as pa
 from agents.trading import TradingDay
 from markets.blocks.pipes import pipe_errors
 from markets.clearing.conflicts import NoSolutionError
-from markets.clearing.shadow_prices import last_resorts, shadow_prices
+from markets.clearing.shadow_prices import Limit, last_resorts, shadow_prices
 from markets.outcomes import Outcome
-from scenarios import Case, InputError
+from scenarios import Case, Component, InputError
 from simulation.model import DayLoop
 from simulation.records.daily import pressure_violations
 from simulation.records.labels import Labeller
@@ -133,7 +133,8 @@ def _tables(model: DayLoop, outcomes: Any, day: int) -> dict[str, Any]:
         columns = pa.table(hourly(table.names, table.values, slices, periods))
         if len(columns) or name == "dispatch":
             tables[name] = [labelled(columns.drop_columns(["stage", "scenario"]), day)]
-    return tables | {"shadow_prices": _ShadowPrices(outcomes, periods)}
+    ids = {row.id for rows in model.case.rows.values() for row in rows if isinstance(row, Component)}
+    return tables | {"shadow_prices": _ShadowPrices(outcomes, periods, ids)}
 
 
 @dataclass(frozen=True)
@@ -142,15 +143,26 @@ class _ShadowPrices:
 
     outcomes: Sequence[Outcome]
     periods: int
+    ids: set[str]
 
     def __iter__(self) -> Iterator[pa.Table]:
         schema = pa.schema(SHADOW_PRICES | {"side": TEXT, "shadow_price": NUMBER})
         rows = [
-            dict(zip(schema.names, (good, *limit, side, value), strict=True))
+            dict(zip(schema.names, (good, *self._by_id(limit), side, value), strict=True))
             for good, limit, side, value in shadow_prices(self.outcomes)
             if (limit.period or 0) <= self.periods
         ]
         yield pa.Table.from_pylist(rows, schema)
+
+    def _by_id(self, limit: Limit) -> Limit:
+        """A block that holds several kinds puts the kind before the id, as in "wind farm north"."""
+        words = (limit.id or "").split(" ")
+        for first in range(len(words)):
+            if (name := " ".join(words[first:])) in self.ids:
+                return limit._replace(
+                    id=name, part=" ".join([*words[:first], limit.part or ""]).strip() or None
+                )
+        return limit
 
 
 def _warnings(outcomes: Sequence[Outcome], study: Study) -> Iterator[str]:

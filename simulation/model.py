@@ -3,7 +3,7 @@
 import logging
 import secrets
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -30,7 +30,7 @@ from markets import SolverError
 from markets.blocks.pipes import MidPressures
 from markets.clearing.conflicts import NoSolutionError
 from markets.clearing.house import ClearingHouse
-from markets.outcomes import Clearing
+from markets.outcomes import Clearing, Schedule
 from markets.settlement import Account
 from markets.solver.linear import WarmStart
 from scenarios.case.case import Case, Floats
@@ -330,7 +330,7 @@ DEFAULT_DESIGN = "seq-coup"
 class MarketModel(DayLoop):
     """The Mesa model of one design. Each `step` is a day: bids, day-ahead markets, balancing, ledger and learning.
 
-    `study` is a `Study`, a file or a bundled study's name, and any other keyword is a study key, such as `days` or
+    `study` is whatever `load_study` takes, and any other keyword is a study key, such as `days` or
     `"gas.demand_scale"`. `design` may be left out if the study has only one, and without a study it is `seq-coup`.
     The seed is the study's, so that a model repeats. With `seed=None` it draws one, which `study.seed` then has.
 
@@ -342,8 +342,10 @@ class MarketModel(DayLoop):
 
     >>> model = sp.MarketModel(case=case, design="seq-coup", days=2)
     >>> model.step()
-    >>> model.agents.select(lambda agent: agent.name == "base").do("remove").get("profit")
-    [4000.0]
+    >>> (base,) = model.agents.select(lambda agent: agent.name == "base")
+    >>> base.profit
+    4000.0
+    >>> base.remove()
     >>> model.run_model()
     >>> model.datacollector.get_model_vars_dataframe().power_shed_mwh.tolist()
     [0.0, 50.0]
@@ -351,13 +353,18 @@ class MarketModel(DayLoop):
 
     between_days = False
     running: bool
+    study: Study
+    design: str
+    day: int
+    """How many days are done."""
+    datacollector: DataCollector
     costs: dict[str, Any]
     """The last day's row of the table `costs`."""
 
     def __init__(
         self,
-        study: Study | str | Path | None = None,
-        design: Any = None,
+        study: Study | Case | str | Path | None = None,
+        design: str | Callable[[TradingDay], Schedule] | None = None,
         case: Case | str | Path | None = None,
         **keys: Any,
     ) -> None:

@@ -39,7 +39,19 @@ HEADLINE_FIGURES = (
 
 
 class Results:
-    """The results of a run, a sweep or a tuning. Each table is an attribute, read when first used."""
+    """The results of a run, a sweep or a tuning. Each table is an attribute, read when first used.
+
+    >>> results = sp.simulate(study)
+    >>> results.summary["designs"]["seq-coup"]["total_cost"]
+    7000.0
+    >>> results.profits.query("account == 'base'").profit.tolist()
+    [4000.0, 4000.0]
+    """
+
+    folder: Path
+    """Where they are stored. None for those of `simulate`, of a model and of `clear_market`."""
+    summary: dict[str, Any]
+    """What `summary.json` holds: each design's totals, the warnings, and the names of the tables."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).absolute()
@@ -213,5 +225,10 @@ def _stored_row(table: str, kinds: dict[str, str]) -> type[Row]:
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open the results of a run, a sweep or a tuning. An unfinished run gives the days that it has done."""
+    """Open the results of a run, a sweep or a tuning. An unfinished run gives the days that it has done.
+
+    >>> folder = sp.run(study).folder
+    >>> sp.load_results(folder).study.days
+    2
+    """
     return Results(folder)

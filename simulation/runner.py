@@ -39,6 +39,9 @@ def run(
 
     `resume` goes on after the last day that `out` holds, and `force` replaces its results.
     `write_lp` also stores each clearing as an `.lp` file. `progress` is called with the days done and the days in all.
+
+    >>> sp.run(study, "results/small").costs.total_cost.tolist()
+    [3500.0, 3500.0]
     """
     require_study(study)
     inputs = read_inputs([study])
@@ -59,7 +62,7 @@ def run(
 def simulate(study: Study, *, progress: Progress | None = None) -> Results:
     """Simulate each of a study's designs in memory. It gives the tables that `run` does, and writes nothing.
 
-    >>> results = sp.simulate(sp.load_study(None, {"case": case, "days": 2, "designs": "seq-coup"}))
+    >>> results = sp.simulate(study)
     >>> results.costs[["day", "total_cost"]]
        day  total_cost
     0    1      3500.0

@@ -18,8 +18,10 @@ import pandas as pd
 import pytest
 
 import simulation
+import sparkspread
 from scenarios import load_case
 from scenarios.bundled import bundled_case_folder
+from scenarios.objects import Named
 from simulation import Study, load_results, load_study
 from simulation.cli import main
 from simulation.cli.terminal import overrides_from
@@ -76,13 +78,14 @@ def steps(page):
 
 
 def follow(page, run_command):
+    names = {"__name__": "__main__"}
     for language, text, name in steps(page):
         if language == "sh":
             run_command(shlex.split(text, comments=True)[1:])
         elif name:
             Path(name).write_text(text, encoding="utf-8")
         elif language == "python":
-            exec(text, {})
+            exec(text, names)
         elif language == "toml":
             Path("study.toml").write_text(text, encoding="utf-8")
             kind = next((table for table in ("sweep", "tune") if table in tomllib.loads(text)), "run")
@@ -125,6 +128,8 @@ def small_case(tmp_path, monkeypatch):
 
     def load_shrunk(source=None, overrides=None):
         study = load_study(source, overrides)
+        if isinstance(study.case, Named):
+            return study
         case = load_case(study.case)
         build_models(study, case)
         keys = {
@@ -137,7 +142,8 @@ def small_case(tmp_path, monkeypatch):
                 keys[key] = most
         return load_study(source, {**(overrides or {}), **keys, "solver.threads": 1})
 
-    monkeypatch.setattr(simulation, "load_study", load_shrunk)
+    for module in (sparkspread, simulation):
+        monkeypatch.setattr(module, "load_study", load_shrunk)
     monkeypatch.setattr(logbook, "LocalWorkers", WorkersInThisProcess)
     return folder
 

@@ -29,7 +29,14 @@ B = TypeVar("B", bound=Bid)
 
 
 class Participant(MarketAgent, ABC, Generic[B]):
-    """An agent that bids for one row of a table. It alone knows its true cost, and its strategy may change its bid."""
+    """An agent that bids for one row of a table. It alone knows its true cost, and its strategy may change its bid.
+
+    >>> model = sp.MarketModel(study)
+    >>> model.step()
+    >>> bidders = model.agents.select(agent_type=sp.Participant)
+    >>> bidders.get(["kind", "name", "node", "profit"])
+    [['thermal', 'base', 'A', 4000.0], ['gfpp', 'peak', 'A', 0.0], ['producer', 'well', 'X', 0.0]]
+    """
 
     kind: ClassVar[str]
     """Its name in `[agents.KIND]` and in the results."""
@@ -45,6 +52,12 @@ class Participant(MarketAgent, ABC, Generic[B]):
     colour: ClassVar[str] = "#8a939c"
     strategies: ClassVar[Mapping[str, type[Strategy]]] = {"truthful": Strategy}
     """Those that a study may name, the default first."""
+    name: str
+    """Its row's id."""
+    node: str
+    row: Any
+    position: Position
+    """Its key in an outcome's `positions`."""
 
     def __init__(self, model: Model, case: Case, rules: Rules, row: Any) -> None:
         super().__init__(model)

@@ -46,6 +46,21 @@ class Seller(Participant[O]):
     """An agent that sells along a rising cost curve.
 
     Where the gas day starts after midnight, a seller of gas was scheduled for the first hours the day before.
+
+    >>> class Dam(sp.Component):
+    ...     table = "dams"
+    ...     bus: sp.BusId
+    >>> class DamOwner(sp.Seller):
+    ...     kind, table, good = "dam", "dams", "power"
+    ...
+    ...     def cost_curve(self, case):
+    ...         return [20, 20], [0, 30]
+    ...
+    ...     def truthful_bid(self, outlook):
+    ...         return sp.Offer(**self.offer_terms(outlook))
+    >>> dammed = sp.Case.from_tables(**case.tables(), dams=[{"id": "high", "bus": "A"}], added_tables=[Dam])
+    >>> sp.simulate(sp.load_study(study, {"case": dammed, "extensions": [Dam, DamOwner]})).costs.total_cost.tolist()
+    [2100.0, 2100.0]
     """
 
     strategies, is_plant = SELLERS, True

@@ -16,7 +16,13 @@ from scenarios.wind.forecast import stream
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class View:
-    """What an agent knows as it bids."""
+    """What an agent knows as it bids.
+
+    >>> class Erratic(sp.Strategy):
+    ...     def offer(self, truthful, view: sp.View):
+    ...         return truthful.marked_up(view.rng.uniform(0, 0.2, view.periods))
+    >>> results = sp.simulate(sp.load_study(study, {"agents.thermal.strategy": Erratic}))
+    """
 
     day: int
     periods: int
@@ -41,7 +47,15 @@ class View:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Observation:
-    """What an agent has seen by the end of a day, at its own node. Arrays have a value for each period of the day."""
+    """What an agent has seen by the end of a day, at its own node. Arrays have a value for each period of the day.
+
+    >>> class Diary(sp.Strategy):
+    ...     def learn(self, seen: sp.Observation):
+    ...         print(seen.day, seen.day_ahead_price, seen.profit)
+    >>> results = sp.simulate(sp.load_study(study, {"agents.thermal.strategy": Diary}))
+    1 [50.] 4000.0
+    2 [50.] 4000.0
+    """
 
     day: int
     day_ahead_price: Floats
@@ -60,7 +74,18 @@ class Observation:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FuelObservation:
-    """What a GFPP has seen of its gas, at its gas node. What it buys counts as positive."""
+    """What a GFPP has seen of its gas, at its gas node. What it buys counts as positive.
+
+    >>> class Yesterday(sp.FuelStrategy):
+    ...     def gas_price(self, view):
+    ...         return view.over_horizon(self.memory.get("price", 8))
+    ...
+    ...     def learn(self, seen):
+    ...         self.memory["price"] = seen.gas.day_ahead_price
+    >>> keys = {"designs": "seq-dec", "agents.gfpp.strategy": Yesterday}
+    >>> sp.simulate(sp.load_study(study, keys)).bids.query("agent == 'peak'").price.tolist()
+    [80.0, 50.0]
+    """
 
     day_ahead_price: Floats
     balancing_price: Floats
@@ -71,7 +96,20 @@ class FuelObservation:
 
 
 class Strategy(Settings):
-    """The rule by which an agent bids and learns. This one bids the truth. A subclass's fields are study keys."""
+    """The rule by which an agent bids and learns. This one bids the truth. A subclass's fields are study keys.
+
+    >>> class Rising(sp.Strategy):
+    ...     step: float = 1.0
+    ...
+    ...     def offer(self, truthful, view):
+    ...         return truthful.repriced(truthful.price + self.memory.get("margin", 0))
+    ...
+    ...     def learn(self, seen):
+    ...         self.memory["margin"] = self.memory.get("margin", 0) + self.step
+    >>> keys = {"agents.thermal.strategy": Rising, "agents.thermal.step": 5}
+    >>> sp.simulate(sp.load_study(study, keys)).bids.query("agent == 'base'").price.tolist()
+    [10.0, 15.0]
+    """
 
     _memory: dict[str, Any] = PrivateAttr(default_factory=dict)
 
@@ -103,7 +141,15 @@ class Strategy(Settings):
 
 
 class FuelStrategy(Strategy):
-    """The strategy of a GFPP or a power-to-gas plant, which also says what it expects gas to cost."""
+    """The strategy of a GFPP or a power-to-gas plant, which also says what it expects gas to cost.
+
+    >>> class Gloomy(sp.FuelStrategy):
+    ...     def gas_price(self, view):
+    ...         return np.full(view.periods, 8.0)
+    >>> keys = {"designs": "seq-dec", "agents.gfpp.strategy": Gloomy}
+    >>> sp.simulate(sp.load_study(study, keys)).bids.query("agent == 'peak'").price.tolist()
+    [80.0, 80.0]
+    """
 
     needs_coupled_price: ClassVar[bool] = False
     """Whether `view.coupled_gas_price` is filled. That costs one more clearing each day."""

@@ -16,7 +16,13 @@ from scenarios.case.case import Floats
 
 
 def add_regulation(block: BlockData, model: Submodel, quantity: Var) -> None:
-    """quantity = scheduled + up − down."""
+    """quantity = scheduled + up − down.
+
+    >>> def build(self, block, model):
+    ...     block.intake = pyo.Var(["smelter"], model.periods, bounds=(0, 50), doc="intake of")
+    ...     if model.balancing:
+    ...         sp.add_regulation(block, model, block.intake)
+    """
     sets = list(quantity.index_set().subsets(expand_all_set_operators=False))
     block.scheduled = model.scheduled(quantity)
     block.up = Var(*sets, within=NonNegativeReals, doc=f"rise in {quantity.doc}")
@@ -32,7 +38,11 @@ def add_regulation(block: BlockData, model: Submodel, quantity: Var) -> None:
 
 
 def load_prices(inputs: Inputs, quantity: str, bids: Sequence[PricedBid], hours: float) -> None:
-    """Day ahead the quantity costs; in balancing only its change does."""
+    """Day ahead the quantity costs; in balancing only its change does.
+
+    >>> def load(self, inputs, book):
+    ...     sp.load_prices(inputs, "intake", book.of(self.takes), book.period_hours)
+    """
     if inputs.balancing:
         inputs.cost("up", hours * stacked([bid.up_price for bid in bids]))
         inputs.cost("down", -hours * stacked([bid.down_price for bid in bids]))
@@ -61,7 +71,18 @@ class Seller(NamedTuple):
 
 @dataclass(frozen=True)
 class Offers(Block):
-    """Offers in steps, such as gas producers'. A subclass with its own `name` and `takes` can add limits."""
+    """Offers in steps, such as gas producers'. A subclass with its own `name` and `takes` can add limits.
+
+    >>> class DamOffer(sp.Offer):
+    ...     pass
+    >>> class Dams(sp.Offers):
+    ...     name, goods, takes = "dams", ("power",), DamOffer
+    ...
+    ...     def build(self, block, model):
+    ...         super().build(block, model)
+    ...         output = sum(block.output[dam.agent, t] for dam in self.sellers for t in model.periods)
+    ...         block.water = pyo.Constraint(expr=model.hours * output <= 500)
+    """
 
     name = "producers"
     takes: ClassVar[type[Offer]] = Offer

@@ -107,7 +107,12 @@ class Source(NamedTuple):
 
 
 class ResultTable(NamedTuple):
-    """A table of results by period, which a block fills from its variables of ids × periods."""
+    """A table of results by period, which a block fills from its variables of ids × periods.
+
+    >>> class Terminals(sp.Offers):
+    ...     name = "terminals"
+    ...     results = (sp.ResultTable("lng", {"send_out": "output"}),)
+    """
 
     name: str
     columns: Mapping[str, str | Callable[[Any], Floats]]
@@ -123,6 +128,19 @@ class Block:
     """The equations of one kind of component. A subclass is a frozen dataclass that holds only structure.
 
     Equal blocks are compiled once, so whatever changes from day to day belongs in `load`.
+
+    >>> @dataclass(frozen=True)
+    ... class CoalCap(sp.Block):
+    ...     name, goods, last = "coal_cap", ("power",), True
+    ...
+    ...     def build(self, block, model):
+    ...         block.most = model.parameter(model.periods, doc="cap on coal")
+    ...         block.cap = pyo.Constraint(model.periods, rule=lambda b, t: model.total("thermal", t) <= b.most[t])
+    ...
+    ...     def load(self, inputs, book):
+    ...         inputs.fix("most", 0.4 * book.demand.sum(axis=0))
+    >>> sp.simulate(sp.load_study(study, {"extensions": [CoalCap]})).costs.total_cost.tolist()
+    [5100.0, 5100.0]
     """
 
     name: ClassVar[str]
@@ -153,7 +171,16 @@ class Block:
 
 
 def constraint(good: str) -> Callable[[Callable[[BlockData, "Submodel"], None]], type[Block]]:
-    """Makes a block of a function that adds Pyomo constraints to the `power` or the `gas` market, at every stage."""
+    """Makes a block of a function that adds Pyomo constraints to the `power` or the `gas` market, at every stage.
+
+    >>> @sp.constraint("power")
+    ... def less_coal(block, model):
+    ...     @block.Constraint(model.periods)
+    ...     def cap(_, t):
+    ...         return model.total("thermal", t) <= 80
+    >>> sp.simulate(sp.load_study(study, {"extensions": [less_coal]})).costs.total_cost.tolist()
+    [4300.0, 4300.0]
+    """
 
     def declare(build: Callable[[BlockData, "Submodel"], None]) -> type[Block]:
         members = {

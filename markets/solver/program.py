@@ -24,7 +24,13 @@ class InfeasibleError(Exception):
 
 
 class SolverError(Exception):
-    """The solver stopped with neither a solution nor a proof that there is none."""
+    """The solver stopped with neither a solution nor a proof that there is none.
+
+    >>> try:
+    ...     results = sp.simulate(study)
+    ... except sp.SolverError:
+    ...     results = sp.simulate(sp.load_study(study, {"solver.time_limit_seconds": 3600}))
+    """
 
 
 UNSOLVED = (InfeasibleError, SolverError)

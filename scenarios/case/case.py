@@ -167,7 +167,15 @@ class CostCurve(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """A power network, a gas network, and all that stands in them. Each table is sorted by id."""
+    """A power network, a gas network, and all that stands in them. Each table is sorted by id.
+
+    >>> case
+    <Case: buses 1, plants 2, gas_nodes 1, gas_producers 1>
+    >>> tables = case.tables()
+    >>> tables["plants"]["capacity_mw"] *= 2
+    >>> sp.Case.from_tables(**tables).plants[0].capacity_mw
+    200.0
+    """
 
     settings: CaseSettings = field(default_factory=CaseSettings)
     buses: tuple[Bus, ...] = ()

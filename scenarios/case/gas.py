@@ -36,7 +36,14 @@ class GasNode(Component):
 
 
 class GasBranch(Branch):
-    """A component that joins two gas nodes."""
+    """A component that joins two gas nodes.
+
+    >>> class Convoy(sp.GasBranch):
+    ...     table, kind = "convoys", "convoy"
+    ...     capacity: float
+    >>> Convoy(id="lorries", from_node="X", to_node="Y", capacity=50).ends
+    ('X', 'Y')
+    """
 
     from_node: NodeId = Field(alias="from")
     """The node that a positive flow leaves."""

@@ -304,6 +304,9 @@ def load_case(source: str | Path, *, added_tables: Iterable[type[Row]] = ()) -> 
     """Read a bundled case by its name, a folder, or a workbook. One `InputError` lists all its faults.
 
     `added_tables` are the row classes of an extension's tables.
+
+    >>> len(sp.load_case("ieee24-gas12").buses)
+    24
     """
     added = {row_class.table: row_class for row_class in added_tables}
     return read_case(open_case(source, [*added, *series_columns(added)]), added)

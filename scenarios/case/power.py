@@ -31,7 +31,14 @@ class Bus(Component):
 
 
 class PowerBranch(Branch):
-    """A component that joins two buses."""
+    """A component that joins two buses.
+
+    >>> class Cable(sp.PowerBranch):
+    ...     table, kind = "cables", "cable"
+    ...     capacity_mw: float
+    >>> Cable(id="strait", from_bus="A", to_bus="B", capacity_mw=50).ends
+    ('A', 'B')
+    """
 
     from_bus: BusId = Field(alias="from")
     """The bus that a positive flow leaves."""

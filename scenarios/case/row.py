@@ -36,7 +36,19 @@ Price = Annotated[float, Varies(is_price=True)]
 OptionalPrice = Annotated[float | None, Varies(is_price=True)]
 NonNegativePrice = Annotated[NonNegativeFloat, Varies(is_price=True)]
 BusId = Annotated[str, Refers("buses")]
+"""The type of a column that names a bus.
+
+>>> class Dam(sp.Component):
+...     table = "dams"
+...     bus: sp.BusId
+"""
 NodeId = Annotated[str, Refers("gas_nodes")]
+"""The type of a column that names a gas node.
+
+>>> class Terminal(sp.Component):
+...     table = "terminals"
+...     node: sp.NodeId
+"""
 
 
 class Row(BaseModel):
@@ -74,7 +86,16 @@ class Row(BaseModel):
 
 
 class Component(Row):
-    """A row that others can name."""
+    """A row that others can name.
+
+    >>> class Dam(sp.Component):
+    ...     table = "dams"
+    ...     bus: sp.BusId
+    ...     capacity_mw: float
+    >>> dams = [{"id": "high", "bus": "A", "capacity_mw": 20}]
+    >>> sp.Case.from_tables(**case.tables(), dams=dams, added_tables=[Dam])
+    <Case: buses 1, plants 2, gas_nodes 1, gas_producers 1, dams 1>
+    """
 
     id: str
     """Its name: any text, unique within the table."""

@@ -15,7 +15,12 @@ from scenarios.files.rows import needs_mark
 
 
 def write_case(case: Case, folder: str | Path) -> None:
-    """Write `case.toml` and the tables. An earlier case's tables in the folder are replaced or removed."""
+    """Write `case.toml` and the tables. An earlier case's tables in the folder are replaced or removed.
+
+    >>> sp.write_case(case, "cases/small")
+    >>> sp.load_case("cases/small").plants == case.plants
+    True
+    """
     files, folder = case_files(case), Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():

@@ -80,7 +80,12 @@ PARTS = {
 
 @dataclass(frozen=True)
 class Imported:
-    """A case, all that was approximated or left out in making it, and the study that gives its source's model."""
+    """A case, all that was approximated or left out in making it, and the study that gives its source's model.
+
+    >>> imported = sp.import_case(["case5.m"])
+    >>> sp.load_study(imported.case, imported.study).designs
+    ('seq-coup',)
+    """
 
     case: Case
     notes: tuple[str, ...]
@@ -89,11 +94,15 @@ class Imported:
     """Study keys, as `load_study` takes them."""
 
 
-def import_case(files: Sequence[Path]) -> Imported:
-    """Read a power system, a gas network, or both with their links. Each file is known by its content."""
+def import_case(files: Sequence[str | Path]) -> Imported:
+    """Read a power system, a gas network, or both with their links. Each file is known by its content.
+
+    >>> sp.import_case(["case5.m"]).case
+    <Case case5: buses 5, lines 6, plants 5>
+    """
     if not files:
         raise InputError("Give at least one file to import.")
-    found = [(recognise(path), path) for path in files]
+    found = [(recognise(path), path) for path in map(Path, files)]
     gaslib = [path for form, path in found if form is Format.GASLIB]
     _check_combination(found, gaslib)
     paths = dict(found)

@@ -1,9 +1,11 @@
 """The market as an environment for reinforcement learning. Only `parallel` needs PettingZoo."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from agents import Schedule, TradingDay
+from scenarios import Case
 from simulation.extras import require
 from simulation.study.settings import Study
 
@@ -12,10 +14,10 @@ if TYPE_CHECKING:
 
 
 def parallel_env(
-    study: Study | str | Path | None,
+    study: Study | Case | str | Path | None,
     actions: Mapping[str, Mapping[str, tuple[float, float]]],
     *,
-    design: Any = None,
+    design: str | Callable[[TradingDay], Schedule] | None = None,
     by_period: bool = False,
 ) -> "ParallelEnv[str, Any, Any]":
     """A PettingZoo parallel environment. A step is a day, an episode is the study's days, and a reward is a profit.

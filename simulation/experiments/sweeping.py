@@ -25,6 +25,7 @@ from simulation.runner import Progress, build_models
 from simulation.store.folder import Folder, open_folder, read_csv, write_rows
 from simulation.study.inputs import StudyInputs, read_inputs
 from simulation.study.loading import require_study, variant
+from simulation.study.objects import check_sendable
 from simulation.study.settings import Study, SweepSettings
 
 POINTS_TRIED_PER_VALUE = 100
@@ -209,8 +210,13 @@ def sweep(
     """Run a study's `[sweep]` on local processes, or on the Dask cluster at the address `scheduler`.
 
     The results have the tables `runs`, and where they apply `differences` and `sobol`.
+
+    >>> grid = {"change.gas_producers.well.cost": [5, 6]}
+    >>> sp.sweep(sp.load_study(study, {"sweep.grid": grid}), workers=1).runs.total_cost.tolist()
+    [7000.0, 8000.0]
     """
     require_study(study)
+    check_sendable(study)
     if study.sweep is None:
         raise InputError(
             'The study has no [sweep]. Add one, such as grid = { "wind.capacity_mw" = [600, 750] }.'

@@ -25,6 +25,7 @@ from simulation.runner import Progress, build_models
 from simulation.store.folder import Folder, open_folder, write_rows
 from simulation.study.inputs import read_inputs
 from simulation.study.loading import require_study, variant
+from simulation.study.objects import check_sendable
 from simulation.study.settings import Study, TuneRange, TuneSettings
 
 
@@ -163,8 +164,14 @@ def tune(
     """Search a study's `[tune]` ranges for the lowest adjusted cost, and judge the winner on held-out wind.
 
     The results' `summary` holds `best`, `tuning_wind` and `held_out_wind`, and their table is `trials`.
+
+    >>> keys = {"tune.ranges": {"scale.plants.capacity_mw": [1, 2]}, "tune.trials": 4}
+    >>> tuned = sp.tune(sp.load_study(study, keys), workers=1)
+    >>> tuned.summary["held_out_wind"]["total_cost"]["tuned"] < 7000
+    True
     """
     require_study(study)
+    check_sendable(study)
     settings = study.tune
     if settings is None:
         raise InputError(

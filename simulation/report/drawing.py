@@ -45,6 +45,12 @@ STYLE: dict[Any, Any] = {
     "xtick.color": INK,
     "ytick.color": INK,
 }
+"""The report's settings of matplotlib.
+
+>>> import matplotlib.figure
+>>> with matplotlib.rc_context(sp.figures.STYLE):
+...     figure = matplotlib.figure.Figure()
+"""
 
 
 class _Figure(Figure):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from markets.model.compiled import forget_compiled_models
+from scenarios.case.case import Case
 from scenarios.errors import OWN_PACKAGES, InputError, in_command
 from scenarios.files.names import did_you_mean
 from scenarios.files.text import read_bytes, read_toml
@@ -24,20 +25,25 @@ BUNDLED = Path(__file__).parent.parent / "studies"
 CODE_KEYS = ("strategy", "designs", "design", "measures")
 
 
-def load_study(source: str | Path | Study | None = None, overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(
+    source: str | Path | Study | Case | None = None, overrides: Mapping[str, Any] | None = None
+) -> Study:
     """A study from a TOML file, a bundled study's name, another `Study` or the defaults, with some dotted keys set.
 
     Paths in the file are relative to its folder, and paths in `overrides` to the working folder. A value may be a
-    `Case` where a file would have a path, and a class or a function where it would have `module:name`.
+    `Case` where a file would have a path, and a class or a function where it would have `module:name`. A `Case` as
+    `source` stands for the default study of that case.
 
-    >>> study = sp.load_study(None, {"case": case, "days": 1, "change.plants.peak.cost_per_mwh": 80})
+    >>> study = sp.load_study(case, {"days": 1, "change.plants.peak.cost_per_mwh": 80})
     >>> sp.load_study(study, {"days": 30}).days
     30
     """
+    if isinstance(source, Case):
+        source, overrides = None, {"case": source, **(overrides or {})}
     if not isinstance(source, str | PathLike | Study | None):
         raise InputError(
-            f"source: it should be a file, a bundled study's name or a Study, and is of class {type(source).__name__}. "
-            'Keys and cases come second: load_study(None, {"case": case}).'
+            f"source: it should be a file, a name, a Study or a Case, and is of class {type(source).__name__}. "
+            'Keys come second: load_study(None, {"days": 3}).'
         )
     working = Path.cwd()
     path = None if source is None or isinstance(source, Study) else _find(source)
@@ -66,7 +72,7 @@ def require_study(study: object) -> None:
     if not isinstance(study, Study):
         raise InputError(
             f"study: it should be a Study, and is of class {type(study).__name__}. "
-            'Make one with load_study, as in load_study("paper") or load_study(None, {"case": case}).'
+            'Make one with load_study, as in load_study("paper") or load_study(case).'
         )
 
 

@@ -1,5 +1,6 @@
 """What Python may put into a study that a file cannot: cases, classes, functions and arrays."""
 
+import pickle
 import re
 import sys
 from collections.abc import Iterator, Mapping
@@ -8,10 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_jsonable_python
 
 from agents.strategies.strategy import Strategy
-from scenarios import Case
+from scenarios import Case, InputError
 from scenarios.objects import Named, digest, is_code
 from simulation.study.keys import join_key
 
@@ -72,6 +74,18 @@ def from_main(value: Any) -> Any:
         found = getattr(sys.modules["__main__"], value.partition(":")[2], None)
         return Named(value, found) if is_code(found) else value
     return value
+
+
+def check_sendable(study: BaseModel) -> None:
+    """Before any run, refuse code that could not reach a worker."""
+    for name in objects_in(study.model_dump()):
+        try:
+            pickle.dumps(name)
+        except Exception as error:
+            raise InputError(
+                f'"{name}" cannot be sent to a worker: {error}. Does it use a global that holds an open file, a lock '
+                "or a connection? Open that inside the code instead."
+            ) from error
 
 
 def objects_in(value: Any) -> Iterator[Named]:

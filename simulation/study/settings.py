@@ -161,7 +161,11 @@ else:
 
 
 class Study(Rules):
-    """A study: the case, the designs, the rules and the days to simulate."""
+    """A study: the case, the designs, the rules and the days to simulate. Each key is an attribute.
+
+    >>> study.days, study.gas.demand_scale
+    (2, 1.0)
+    """
 
     format: Annotated[int, Field(ge=1, le=STUDY_FORMAT)] = STUDY_FORMAT
     """The version of the study format."""

@@ -4,10 +4,14 @@ In `case`, a bus takes 150 MW for an hour. `base` has 100 MW at 10, and `peak` h
 So the price is 50, the day costs 3,500, and `base` earns 4,000.
 """
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 import sparkspread as sp
+from simulation.experiments import logbook, sweeping
+from simulation.experiments.workers.job import simulate
 
 
 @pytest.fixture
@@ -56,3 +60,17 @@ def windy(tables):
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_processes_or_reports(monkeypatch):
+    """Each would take seconds. A notebook's sweep has both."""
+
+    class Workers:
+        def __init__(self, count, inputs):
+            self.do = lambda jobs: ((job.number, simulate(job.study, inputs, Path())) for job in jobs)
+            self.close = lambda: None
+
+    monkeypatch.setattr(logbook, "LocalWorkers", Workers)
+    monkeypatch.setattr(sweeping, "try_report", lambda results: None)
+    monkeypatch.setattr("simulation.runner.try_report", lambda results: None)

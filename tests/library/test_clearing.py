@@ -69,6 +69,13 @@ def test_a_bid_for_one_period_leaves_the_others(windy):
     assert offers[["price", "quantity"]].values.tolist() == [[10, 100], [44, 100]]
 
 
+def test_a_farms_shadow_price_is_its_nodes_price(windy):
+    cleared = sp.clear_market(windy, market="power")
+    assert list(cleared.shadow_prices.query("id == 'wind'").shadow_price) == approx(
+        list(cleared.prices.price)
+    )
+
+
 def test_a_constraint_of_ones_own_has_a_shadow_price(case):
     @sp.constraint("power")
     def coal(block, model):

@@ -1,11 +1,10 @@
+import threading
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
 import sparkspread as sp
-from simulation.experiments import logbook
-from simulation.experiments.workers.job import simulate
 
 FLOOR = 60
 
@@ -19,19 +18,6 @@ class Asks(sp.Strategy):
 
 def power_price(results):
     return results.prices.query("market == 'power' and stage == 'day_ahead'").price.max()
-
-
-@pytest.fixture
-def in_this_process(monkeypatch):
-    """The notebooks' test starts real workers, which take seconds each."""
-
-    class Workers:
-        def __init__(self, count, inputs):
-            self.do = lambda jobs: ((job.number, simulate(job.study, inputs, Path())) for job in jobs)
-            self.close = lambda: None
-
-    monkeypatch.setattr(logbook, "LocalWorkers", Workers)
-    monkeypatch.setattr("simulation.experiments.sweeping.try_report", lambda results: None)
 
 
 @pytest.fixture
@@ -60,7 +46,9 @@ def check(results):
     assert list(results.differences.query("measure == 'price'").mean_difference) == approx([0, 0])
 
 
-def test_a_sweep_keeps_days_and_measures_and_resumes_only_the_same_code(study, in_this_process, monkeypatch):
+def test_a_sweep_keeps_days_and_measures_and_resumes_only_the_same_code(
+    study, no_processes_or_reports, monkeypatch
+):
     def stop(done, total):
         if done:
             raise KeyboardInterrupt
@@ -74,14 +62,21 @@ def test_a_sweep_keeps_days_and_measures_and_resumes_only_the_same_code(study, i
     assert not any(b"cloudpickle" in file.read_bytes() for file in Path("out").rglob("*") if file.is_file())
 
 
-def test_a_bad_measure_is_named(study, in_this_process):
+def test_a_bad_measure_is_named(study, no_processes_or_reports):
     with pytest.raises(sp.InputError, match="already has this column"):
         sp.sweep(sp.load_study(study, {"sweep.measures.total_cost": power_price}))
     runs = sp.sweep(sp.load_study(study, {"sweep.measures.odd": lambda results: results.costs})).runs
     assert "odd must return a number, and returned a DataFrame" in runs.reason[0]
 
 
-def test_tuning_a_cell_with_a_class_and_a_case_in_memory(case, in_this_process):
+def test_code_that_cannot_be_sent_is_refused_before_any_run(study):
+    lock = threading.Lock()
+    with pytest.raises(sp.InputError, match=r"<lambda>.* cannot be sent to a worker"):
+        sp.sweep(sp.load_study(study, {"sweep.measures.odd": lambda results: lock.locked()}))
+    assert not list(Path().iterdir())
+
+
+def test_tuning_a_cell_with_a_class_and_a_case_in_memory(case, no_processes_or_reports):
     pytest.importorskip("optuna")
     keys = {"case": case, "days": 1, "agents.thermal.strategy": Asks, "tune.trials": 3}
     results = sp.tune(sp.load_study(None, keys | {"tune.ranges": {"change.gas_producers.well.cost": [1, 5]}}))

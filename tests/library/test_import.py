@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import sparkspread as sp
+from simulation.study.loading import module_sources
 
 ROOT = Path(__file__).parents[2]
 
@@ -34,3 +35,9 @@ def test_a_users_module_that_hides_one_of_ours_is_named(file, hidden):
     Path(file).write_text("raise SystemExit('it was run')")
     last = python("import sparkspread").stderr.splitlines()[-1]
     assert str(Path(hidden).resolve()) in last and f'hides Sparkspread\'s own package "{hidden}"' in last
+
+
+def test_in_a_clone_it_is_not_taken_for_one_of_the_users_modules():
+    Path("mine.py").write_text("from sparkspread import Strategy")
+    study = sp.load_study(None, {"agents.thermal.strategy": "mine:Strategy", "strategy_folders": [".", ROOT]})
+    assert list(module_sources(study)) == ["mine"]

@@ -84,6 +84,11 @@ class Chart:
 DESIGN_COLOURS: Mapping[str, str] = MappingProxyType(
     {name: d.colour for name, d in DESIGNS.items() if d.colour}
 )
+"""The colour of each built-in design.
+
+>>> sp.figures.DESIGN_COLOURS["seq-coup"]
+'#0072B2'
+"""
 SPARE_COLOURS = ("#E69F00", "#56B4E9", "#000000", "#8C510A", "#6A3D9A")
 """For users' own designs, in turn."""
 CARRIER_COLOURS = (

@@ -12,6 +12,7 @@ import psutil
 import pytest
 from scipy import stats
 
+from agents import Strategy
 from scenarios import InputError
 from simulation import load_results, load_study, run, sweep
 from simulation.experiments.sweeping import Plan
@@ -104,6 +105,15 @@ def test_a_dask_cluster_needs_no_shared_disk_and_outlives_a_worker(project, stud
     results = sweep(study, "out", scheduler=address, progress=lambda *_: shutil.rmtree(project, True))
     assert not Path("kill-3").exists()
     pd.testing.assert_frame_equal(untimed(results), expected, check_exact=True)
+
+    class Flat(Strategy):
+        def offer(self, truthful, view):
+            return truthful.repriced(port)
+
+    # No worker could import this class, and the case's folder is gone.
+    keys = {"days": 1, "designs": "seq-coup", "agents.thermal.strategy": Flat}
+    keys["sweep.measures.asked"] = lambda results: results.bids.query("agent == 'coal'").price.max()
+    assert list(sweep(load_study(results.case, keys), "own", scheduler=address).runs.asked) == [port]
 
 
 def test_sobol_indices_match_the_variance_of_a_sum(project):
