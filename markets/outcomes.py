@@ -27,6 +27,8 @@ class Clearing:
     """Whether the tie rule failed, which leaves an arbitrary one among the optima."""
     lp: Callable[[], str]
     """Gives its problem, as the text of an `.lp` file."""
+    local: bool = False
+    """Whether it was found by the local search of exact flow, whose bound is a relaxation's."""
 
 
 @dataclass(frozen=True, eq=False)

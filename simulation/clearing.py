@@ -188,4 +188,4 @@ def _gas_warnings(gas: Outcome, study: Study) -> Iterator[str]:
         )
         yield f"Gas flows break Weymouth's law, by up to {error:.0%} of a pipe's largest flow. {remedy}"
     for violation in pressure_violations(gas):
-        yield f'The {violation.limit} of node "{violation.node}" had to give by {violation.excess:.3g}.'
+        yield f'The {violation.limit} of node "{violation.node}" is exceeded by {violation.excess:.3g}.'

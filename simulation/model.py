@@ -183,7 +183,7 @@ class DayLoop(Model):  # type: ignore[misc]
         parts: dict[str, dict[str, Any]] = defaultdict(dict)
         for key, array in checkpoint.arrays.items():
             name, part = key.split(".")
-            parts[name][part] = array.astype(np.int64)
+            parts[name][part] = array if part == "point" else array.astype(np.int64)
         self._starts = {name: WarmStart(**arrays) for name, arrays in parts.items()}
 
     def _calm_days(self, wind: WindSource) -> list[Outlook]:

@@ -1,6 +1,7 @@
 """Pressures and pipes: their flow law, q = K √(pm² − pu²), their directions, and the gas that they hold."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -17,6 +18,8 @@ from scenarios.case.gas import GasNode, Pipe
 
 WAYS = ("forward", "backward")
 GRAVITY_M_S2 = 9.81
+AT_REST = 5e-5
+"""A flow below this share of its pipe's largest counts as none."""
 
 
 def driven_flow(flow_constant: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
@@ -66,17 +69,6 @@ class Leg:
         """K (pm − pu cos θ) / sin θ, which touches the law where pu = pm cos θ."""
         return self.flow_constant / math.sin(angle) * (upstream - math.cos(angle) * self.head * downstream)
 
-    def lift(self, angle: float) -> float:
-        """The most by which a flow the other way lies above a plane. It is convex there, so a corner has it."""
-        return max(
-            0.0,
-            *(
-                self.flow(up, down) - self.plane(angle, up, down)
-                for up in (self.upstream.pressure_min, self.upstream.pressure_max)
-                for down in (self.downstream.pressure_min, self.downstream.pressure_max)
-            ),
-        )
-
 
 def legs_of(network: GasNetwork) -> dict[tuple[str, str], Leg]:
     """The directions that the pressure limits leave open, by pipe and "forward" or "backward"."""
@@ -109,35 +101,19 @@ def add_weymouth_planes(
     model.lazy(block.weymouth, alternatives=True)
 
 
-def add_weymouth_envelope(block: BlockData, model: Submodel, network: GasNetwork) -> None:
-    """The same planes on a signed flow, with no binary. Each is lifted until it cuts off no flow the other way."""
-    legs, pressure = legs_of(network), model.block.nodes.pressure
-    planes = {
-        key: [(angle, leg.lift(angle)) for angle in leg.angles(network.planes).tolist()]
-        for key, leg in legs.items()
-    }
-    block.legs = Set(initialize=list(legs), dimen=2)
-
-    @block.Constraint(block.legs, model.periods, range(network.planes), doc="flow limit of pipe")
-    def weymouth(b: BlockData, pipe: str, way: str, t: int, plane: int) -> Relation:
-        if (pipe, t) in network.pipes_out:
-            return Constraint.Skip
-        leg, (angle, lift) = legs[pipe, way], planes[pipe, way][plane]
-        flow = b.flow[pipe, t] if way == "forward" else -b.flow[pipe, t]
-        return flow <= leg.plane(angle, *(pressure[node, t] for node in leg.ends)) + lift
-
-    model.lazy(block.weymouth, alternatives=True)
-
-
 @dataclass(frozen=True, eq=False)
 class FlowLaw:
-    """The law itself, for the solver and for the audit: an equation for each pipe in service and each period."""
+    """The law itself, for the solver and for the audit: an equation for each pipe in service and each period.
+
+    It is written as pm − pu = q |q| / (K² (pm + pu)), which is smooth where the flow turns round, and which bends in
+    one direction only.
+    """
 
     flow_constants: Floats
     heads: Floats
     spans: Floats
     """The largest flow that the pressure limits allow the pipe."""
-    curved: Indices
+    flows: Indices
     """Where each flow stands among the values. The next two are its end pressures."""
     starts: Indices
     ends: Indices
@@ -146,7 +122,7 @@ class FlowLaw:
     def of(cls, network: GasNetwork, flows: Indices, pressures: Indices) -> "FlowLaw":
         """Given the places of the flows (pipes × periods) and of the pressures (nodes × periods)."""
         row, legs = {node.id: k for k, node in enumerate(network.nodes)}, legs_of(network)
-        pipes, periods = np.nonzero(_in_service(network, flows.shape[1]))
+        pipes, periods = np.nonzero(in_service(network, flows.shape[1]))
         largest = [
             max((legs[p.id, way].largest_flow for way in WAYS if (p.id, way) in legs), default=1.0)
             for p in network.pipes
@@ -165,38 +141,80 @@ class FlowLaw:
             pressures[ends[pipes, 1], periods],
         )
 
+    @classmethod
+    def joined(cls, laws: Sequence[tuple["FlowLaw", Indices]]) -> "FlowLaw":
+        """Several in one wider program, each with the places that its columns have there."""
+        parts = [
+            (law.flow_constants, law.heads, law.spans, at[law.flows], at[law.starts], at[law.ends])
+            for law, at in laws
+        ]
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     @property
-    def inputs(self) -> Indices:
+    def pressures(self) -> Indices:
         return np.union1d(self.starts, self.ends)
 
     def errors(self, values: Floats) -> Floats:
         """How far each flow is from what its pressures would drive, as a share of the largest flow."""
-        driven = driven_flow(self.flow_constants, values[self.starts], self.heads * values[self.ends])
-        return np.abs(values[self.curved] - driven) / self.spans
+        return np.abs(values[self.flows] - self._driven(values)) / self.spans
 
-    def tangents(self, values: Floats) -> Rows:
-        """Of the law written as pm − pu = q |q| / (K² (pm + pu)), which is smooth where the flow turns round.
+    def tangents(self, values: Floats, least_flows: Floats | None = None) -> Rows:
+        """With r = q / (K (pm + pu)): (1 + r |r|) pm − (1 − r |r|) pu = 2 |r| q / K, in units of flow.
 
-        With r = q / (K (pm + pu)) at the point of contact: (1 + r |r|) pm − (1 − r |r|) pu = 2 |r| q / K.
+        The law has no slope at rest. So the slope in q is at least that at `least_flows`, which by default are half of
+        what the pressures drive.
         """
-        constants, flows, count = self.flow_constants, values[self.curved], len(self.curved)
-        # The law has no slope at rest, so a pipe that stood still under a fall in pressure would never start.
-        driven = driven_flow(constants, values[self.starts], self.heads * values[self.ends])
-        flows = np.where(4 * np.abs(flows) < np.abs(driven), (flows + driven) / 2, flows)
-        # No physical flow passes K (pm + pu). The span keeps a row in scale where there is no pressure at all.
-        most = np.maximum(constants * (values[self.starts] + self.heads * values[self.ends]), np.abs(flows))
-        most = np.maximum(most, 1e-3 * self.spans)
-        ratios = flows / most
-        bend = ratios * np.abs(ratios)
-        slopes = np.column_stack(
-            [constants * (1 + bend), -constants * self.heads * (1 - bend), -2 * np.abs(ratios)]
+        flows, most = values[self.flows], self._most(values)
+        bend, factors = flows * np.abs(flows) / most**2, self.flow_constants * most / self.spans
+        if least_flows is None:
+            least_flows = np.maximum(np.abs(self._driven(values)) / 2, AT_REST * self.spans)
+        steep = np.maximum(np.abs(flows), least_flows)
+        slopes = factors * (1 + bend), -factors * self.heads * (1 - bend), -2 * steep / self.spans
+        limits = 2 * (np.abs(flows) - steep) * flows / self.spans
+        return Rows(self._matrix(slopes, len(values)), limits, limits)
+
+    def curvature(self, values: Floats, duals: Floats) -> Matrix:
+        """A root R of what the law adds to the Lagrangian's Hessian, RᵀR, where that is convex.
+
+        Each equation bends only along q − (q / (pm + pu)) (pm + pu), and it is convex where more flow would pay.
+        """
+        flows = values[self.flows]
+        weights = np.sqrt(2 * np.maximum(duals * np.sign(flows), 0.0) / self.spans)
+        along = -weights * flows * self.flow_constants / self._most(values)
+        return self._matrix((along, along * self.heads, weights), len(values))
+
+    def planes(self, values: Floats, lower: Floats, upper: Floats) -> Rows:
+        """The outer model's plane at each pipe's own flow, lifted until it cuts off no flow the other way.
+
+        That flow is convex in the pressures, so it is furthest above the plane at a corner of their limits.
+        """
+        signs, constants = np.where(values[self.flows] < 0, -1.0, 1.0), self.flow_constants
+        upstream = np.maximum(values[self.starts], self.heads * values[self.ends])
+        sines = np.clip(np.abs(values[self.flows]) / np.maximum(constants * upstream, 1e-9), 0.01, 1.0)
+        up, down = constants / sines, -constants * np.sqrt(1 - sines**2) / sines
+        on_start, on_end = np.where(signs > 0, up, down), self.heads * np.where(signs > 0, down, up)
+        above = [
+            signs * driven_flow(constants, start, self.heads * end) - on_start * start - on_end * end
+            for start in (lower[self.starts], upper[self.starts])
+            for end in (lower[self.ends], upper[self.ends])
+        ]
+        lifts = np.maximum(np.max(above, axis=0), 0.0)
+        return Rows(
+            self._matrix((-on_start, -on_end, signs), len(values)), np.full(len(lifts), -np.inf), lifts
         )
-        slopes *= (most / self.spans)[:, None]
-        columns = np.column_stack([self.starts, self.ends, self.curved])
-        matrix = Matrix(
-            (slopes.ravel(), columns.ravel(), 3 * np.arange(count + 1)), shape=(count, len(values))
-        )
-        return Rows(matrix, np.zeros(count), np.zeros(count))
+
+    def _driven(self, values: Floats) -> Floats:
+        return driven_flow(self.flow_constants, values[self.starts], self.heads * values[self.ends])
+
+    def _most(self, values: Floats) -> Floats:
+        """K (pm + pu), which no physical flow passes. It is kept in scale where there is no pressure at all."""
+        most = self.flow_constants * (values[self.starts] + self.heads * values[self.ends])
+        return np.asarray(np.maximum(most, np.maximum(np.abs(values[self.flows]), 1e-3 * self.spans)))
+
+    def _matrix(self, slopes: tuple[Floats, Floats, Floats], width: int) -> Matrix:
+        columns, count = np.column_stack([self.starts, self.ends, self.flows]), len(self.flows)
+        entries = np.column_stack(slopes).ravel(), columns.ravel(), 3 * np.arange(count + 1)
+        return Matrix(entries, shape=(count, width))
 
 
 def weymouth_errors(network: GasNetwork, flows: Floats, pressures: Floats) -> Floats:
@@ -205,11 +223,11 @@ def weymouth_errors(network: GasNetwork, flows: Floats, pressures: Floats) -> Fl
     places = np.arange(values.size).reshape(values.shape)
     law = FlowLaw.of(network, places[: len(flows)], places[len(flows) :])
     errors = np.zeros(flows.size)
-    errors[law.curved] = law.errors(values.ravel())
+    errors[law.flows] = law.errors(values.ravel())
     return errors.reshape(flows.shape)
 
 
-def _in_service(network: GasNetwork, periods: int) -> Mask:
+def in_service(network: GasNetwork, periods: int) -> Mask:
     working = [(pipe.id, t + 1) not in network.pipes_out for pipe in network.pipes for t in range(periods)]
     return np.array(working, dtype=bool).reshape(-1, periods)
 
@@ -291,8 +309,6 @@ class Pipes(Block):
         ),
     )
     network: GasNetwork
-    relaxed: bool = True
-    """Under exact flow only. False leaves the flow law out, for a solver that holds it as an equality."""
 
     @classmethod
     def of(cls, book: GasBook) -> Self:
@@ -306,8 +322,6 @@ class Pipes(Block):
             add_weymouth_planes(block, model, legs, self.network)
         else:
             self._add_signed_flows(block, model, legs)
-            if self.relaxed:
-                add_weymouth_envelope(block, model, self.network)
         for pipe in self.network.pipes:
             model.supply(
                 "network", pipe.id, pipe.from_node, (-block.inflow[pipe.id, t] for t in model.periods)
@@ -347,14 +361,17 @@ class Pipes(Block):
             return signed(b.leaving, b.entering, pipe, t)
 
     def _add_signed_flows(self, block: BlockData, model: Submodel, legs: dict[tuple[str, str], Leg]) -> None:
-        """Inflow and outflow = flow ± packing / 2. A pipe whose flow turns round may fill from both ends."""
+        """Inflow and outflow = flow ± packing / 2. A pipe whose flow turns round may fill from both ends.
+
+        The law is not linear, so it is no row here. The solver holds it as a `FlowLaw`.
+        """
         ids, periods, out = [pipe.id for pipe in self.network.pipes], model.periods, self.network.pipes_out
 
         def unless_out(_: BlockData, pipe: str, t: int) -> tuple[float | None, float | None]:
             return (0.0, 0.0) if (pipe, t) in out else (None, None)
 
         def flow_limits(b: BlockData, pipe: str, t: int) -> tuple[float | None, float | None]:
-            if (pipe, t) in out or not self.relaxed:
+            if (pipe, t) in out:
                 return unless_out(b, pipe, t)
             along, back = (legs[pipe, way].largest_flow if (pipe, way) in legs else 0.0 for way in WAYS)
             return -back, along
@@ -437,4 +454,6 @@ class Pipes(Block):
         def closing(b: BlockData) -> Relation:
             return sum(held(pipe, periods.last()) for pipe in pipes) + b.short - b.over == b.closing_target
 
-        model.break_ties_last(block.linepack, -1 if self.network.ties == "early" else 1)
+        # Under the exact law, less linepack also means shorter routes, which would set equal offers apart.
+        if self.network.flow == "outer":
+            model.break_ties_last(block.linepack, -1 if self.network.ties == "early" else 1)

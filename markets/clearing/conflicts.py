@@ -1,4 +1,4 @@
-"""Why a market has no solution: which limits must give, by how much, and which others they are up against."""
+"""Why a market has no solution: which limits must be relaxed, by how much, and which others they are up against."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from markets.clearing.market import Market, links_of
 from markets.model.compiled import PYOMO_LOCK, compile_rows, variables_of
 from markets.model.submodel import Submodel, name_of
 from markets.solver.linear import Simplex
-from markets.solver.nonlinear import Problem
+from markets.solver.problem import Problem
 from markets.solver.program import EAGER, Assembly, Floats, Mask, Matrix, Program, Terms
 
 MOST_LINES = 8
@@ -49,7 +49,7 @@ def conflicts_of(market: Market) -> list[str]:
         return f"the {which} limit ({value:.6g}) of the {_named(columns[column])}"
 
     violated = [
-        f"{limit(k, violation.bounds[k])} must give by {abs(violation.bounds[k]):.4g}"
+        f"{limit(k, violation.bounds[k])} must be relaxed by {abs(violation.bounds[k]):.4g}"
         for k in np.flatnonzero(violation.bounds).tolist()
     ]
     violated += [
@@ -90,7 +90,7 @@ def _listed(lines: Sequence[str]) -> list[str]:
     return [f"- {line}" for line in lines[:MOST_LINES]] + more
 
 
-# A bound is a limit that a user wrote, and a row is mostly a law of nature, so bounds give first.
+# A bound is a limit that a user wrote, and a row is mostly a law of nature, so bounds are relaxed first.
 ROW_WEIGHT = 1e4
 NEGLIGIBLE = 1e-7
 
@@ -108,7 +108,7 @@ class Violation:
 
 
 def least_violation(program: Program, terms: Terms) -> Violation:
-    """Of the relaxation. A bound of zero is a matter of sign, and never gives."""
+    """Of the relaxation. A bound of zero is a matter of sign, and is never relaxed."""
     matrix, free = program.rows.matrix, ~program.parameter
     soft = free & ~program.integer
     above = np.flatnonzero(soft & np.isfinite(terms.upper) & (terms.upper != 0))

@@ -243,12 +243,11 @@ class FastBackend:
         return _cleared([values[k] for k in sorted(values)], [marginals[k] for k in sorted(values)], solution)
 
     def _sequential_start(self, market: Market, master: CompiledMarket, whole: StoppingRule | None) -> Floats:
-        """The day-ahead submodels alone, selling no more than the scenarios' mean. Relaxed, unless `whole`."""
-        today = [k for k, submodel in enumerate(market.submodels) if not submodel.scenario]
-        alone = replace(market.part(today), ties=())
-        terms = tuple(_at_expected_limits(market, k) for k in today)
+        """The solution of the day-ahead stage alone. Relaxed, unless `whole`."""
+        alone = market.day_ahead_alone()
+        today = range(len(alone.submodels))
         compiled = compile_market(alone.submodels, 0)
-        joined = compiled.assembly.terms(terms, alone.weights)
+        joined = compiled.assembly.terms(alone.terms, alone.weights)
         if whole is None:
             solution = self._simplex(compiled).solve(joined)
         else:
@@ -329,17 +328,6 @@ def _alike(market: Market) -> bool:
         and np.array_equal(terms.upper[free], first.upper[free])
         for submodel, terms in zip(market.submodels, market.terms, strict=True)
     )
-
-
-def _at_expected_limits(market: Market, place: int) -> Terms:
-    submodel, terms = market.submodels[place], market.terms[place]
-    later = [k for k, other in enumerate(market.submodels) if other.scenario and other.good == submodel.good]
-    if not later or (columns := submodel.model.columns.get("farms.output")) is None:
-        return terms
-    upper = terms.upper.copy()
-    limits = [market.terms[k].upper[market.submodels[k].model.columns["farms.output"]] for k in later]
-    upper[columns] = np.minimum(upper[columns], np.average(limits, axis=0, weights=market.probabilities))
-    return Terms(terms.lower, upper, terms.cost, terms.offset)
 
 
 def _cleared(values: list[Floats], marginals: list[Floats], solution: Solution) -> Cleared:

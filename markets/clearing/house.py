@@ -11,7 +11,7 @@ from markets.blocks.registry import BLOCKS, model_of
 from markets.blocks.storage import fills_and_empties
 from markets.books import Book
 from markets.clearing.conflicts import NoSolutionError, conflicts_of
-from markets.clearing.exact import ExactFlow, is_exact
+from markets.clearing.exact import ExactFlow, obeys_law
 from markets.clearing.fast import FastBackend
 from markets.clearing.market import NEUTRAL, Cleared, Market, ScenarioModel
 from markets.clearing.pricing import without_penalties
@@ -53,7 +53,7 @@ class ClearingHouse:
         fast = settings.backend == "fast"
         self._workers = Workers(usable_threads(settings))
         self._backend = FastBackend(self._workers, starts) if fast else PyomoBackend(settings.pyomo_solver)
-        self._exact = ExactFlow(self._backend, starts) if isinstance(self._backend, FastBackend) else None
+        self._exact = ExactFlow(self._workers, starts) if fast else None
 
     def warm_starts(self) -> dict[str, WarmStart]:
         return self._backend.warm_starts() | (self._exact.warm_starts if self._exact else {})
@@ -89,13 +89,13 @@ class ClearingHouse:
         return [first, *self._workers.each(lambda job: work(another(), job), jobs[1:])]
 
     def _solve(self, market: Market, rule: StoppingRule) -> Cleared:
-        if not is_exact(market):
+        if not any(obeys_law(model) for model, _ in market.submodels):
             return self._backend.solve(market, rule)
         if self._exact is None:
             raise InputError(
-                'gas.flow = "exact" is solved on HiGHS directly, and needs solver.backend = "fast".'
+                'gas.flow = "exact" is solved on PIQP and HiGHS directly, and needs solver.backend = "fast".'
             )
-        return self._exact.solve(market, rule, market.gas_schedule)
+        return self._exact.solve(market, rule)
 
     def _rule(self) -> StoppingRule:
         return StoppingRule(self._settings.gap, time.monotonic() + self._settings.time_limit_seconds)
@@ -144,7 +144,8 @@ class ClearingHouse:
             gap,
             cleared.timed_out,
             cleared.tied,
-            partial(lp_text, market),
+            partial(lp_text, market, cleared.values),
+            any(map(obeys_law, models)),
         )
         self.clearings.append(clearing)
         outcomes = [

@@ -32,6 +32,10 @@ class ScenarioModel(NamedTuple):
     def good(self) -> str:
         return self.model.structure.good
 
+    @property
+    def name(self) -> str:
+        return self.good + (f"_scenario_{self.scenario}" if self.scenario else "")
+
 
 @dataclass(frozen=True, eq=False)
 class Market:
@@ -49,6 +53,8 @@ class Market:
     ties: tuple[TieRule, ...] = ()
     """One for each submodel. Empty if any optimum will do."""
     penalties: tuple[Penalties, ...] = ()
+    pricing: bool = False
+    """Whether it is a pricing run, of which only the marginals are wanted."""
 
     @property
     def weights(self) -> list[float]:
@@ -68,9 +74,29 @@ class Market:
 
     def part(self, chosen: Sequence[int]) -> "Market":
         submodels, terms = tuple(self.submodels[k] for k in chosen), tuple(self.terms[k] for k in chosen)
-        return replace(
-            self, submodels=submodels, terms=terms, ties=tuple(self.ties[k] for k in chosen if self.ties)
+        ties, penalties = (
+            tuple(self.ties[k] for k in chosen if self.ties),
+            tuple(self.penalties[k] for k in chosen),
         )
+        return replace(self, submodels=submodels, terms=terms, ties=ties, penalties=penalties)
+
+    def scenario(self, number: int) -> "Market":
+        """One scenario of a two-stage market, as a market of its own."""
+        own = [k for k, submodel in enumerate(self.submodels) if submodel.scenario == number]
+        submodels = tuple(ScenarioModel(self.submodels[k].model, 0) for k in own)
+        terms, penalties = tuple(self.terms[k] for k in own), tuple(self.penalties[k] for k in own)
+        return Market(self.name, submodels, terms, penalties=penalties)
+
+    def day_ahead_alone(self) -> "Market":
+        """The first stage of a two-stage market, in which farms sell no more than the scenarios' mean."""
+        alone = self.scenario(0)
+        if (columns := alone.submodels[0].model.columns.get("farms.output")) is None:
+            return alone
+        later = map(self.scenario, range(1, len(self.probabilities) + 1))
+        limits = [own.terms[0].upper[own.submodels[0].model.columns["farms.output"]] for own in later]
+        upper = alone.terms[0].upper.copy()
+        upper[columns] = np.minimum(upper[columns], np.average(limits, axis=0, weights=self.probabilities))
+        return replace(alone, terms=(replace(alone.terms[0], upper=upper), *alone.terms[1:]))
 
     def tie_rule(self, assembly: Assembly, width: int) -> TieRule:
         """That of the whole program. A scenario counts by its probability."""

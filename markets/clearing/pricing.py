@@ -48,7 +48,7 @@ def without_penalties(market: Market, cleared: Cleared, solve: Callable[[Market]
 
 def with_shared_limits(market: Market, scenarios: Sequence[int]) -> Market:
     """A decomposition needs its scenarios alike, so in a pricing run each may use a last resort as far as any did."""
-    if market.ties or not market.penalties or len({market.submodels[k].model for k in scenarios}) > 1:
+    if not market.pricing or len({market.submodels[k].model for k in scenarios}) > 1:
         return market
     terms, widest = list(market.terms), np.max([market.terms[k].upper for k in scenarios], axis=0)
     for k in scenarios:
@@ -83,4 +83,4 @@ def _pricing_run(market: Market, cleared: Cleared, opened: Sequence[Mask]) -> Ma
         )
         integer = model.program.integer & (scenario == 0)
         terms.append(own.fixing(integer, np.round(values[integer])))
-    return replace(market, terms=tuple(terms), ties=())
+    return replace(market, terms=tuple(terms), ties=(), pricing=True)

@@ -4,7 +4,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,11 +12,22 @@ import numpy as np
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
-from pyomo.environ import Block, ConcreteModel, ConstraintList, Objective, Param, Reals, Var, quicksum
+from pyomo.environ import (
+    Block,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Objective,
+    Param,
+    Reals,
+    Var,
+    quicksum,
+)
 from pyomo.repn.plugins.lp_writer import LPWriter
 
+from markets.clearing.exact.one_stage import PRESSURE, law_of, obeys_law
 from markets.clearing.fast import with_ties_broken
-from markets.clearing.market import Cleared, Market, links_of, network_of
+from markets.clearing.market import Cleared, Market, links_of
 from markets.model.compiled import PYOMO_LOCK, variables_of
 from markets.model.submodel import Submodel
 from markets.solver.integers import StoppingRule
@@ -70,8 +81,11 @@ class _InterruptibleHighs(Highs):  # type: ignore[misc]
         return super()._solve()
 
 
-def lp_text(market: Market) -> str:
-    """The market in the LP format, with names such as `power.plants.accepted(coal,1,24)`."""
+def lp_text(market: Market, solution: Sequence[Floats] = ()) -> str:
+    """The market in the LP format, with names such as `power.plants.accepted(coal,1,24)`.
+
+    The exact flow law is not linear. Its tangents at the `solution` stand for it, and without one it is left out.
+    """
     used: Counter[str] = Counter()
 
     def label(item: Any) -> str:
@@ -85,8 +99,13 @@ def lp_text(market: Market) -> str:
         whole.set_bounds(np.arange(len(whole._variables)))
         whole.set_objective(whole._terms)
         whole._model.name = market.name
-        if any((network := network_of(model)) and network.flow == "exact" for model, _ in market.submodels):
-            whole._model.name += ": the linear relaxation of exact flow, which gives its bound"
+        exact = [k for k, (model, _) in enumerate(market.submodels) if obeys_law(model)]
+        if exact and solution:
+            whole._model.name += ": with the flow law's tangents at the solution"
+            for k in exact:
+                whole.add_tangents(market, k, solution[k])
+        elif exact:
+            whole._model.name += ": without the flow law"
         LPWriter().write(whole._model, text := io.StringIO(), labeler=label, symbolic_solver_labels=True)
     return text.getvalue()
 
@@ -109,7 +128,7 @@ class _WholeModel:
         model.links, model.cost = ConstraintList(), Objective(expr=0)
         columns: dict[int, Any] = {}
         for k, submodel in enumerate(market.submodels):
-            name = submodel.good + (f"_scenario_{submodel.scenario}" if submodel.scenario else "")
+            name = submodel.name
             model.add_component(name, Block())
             variables = variables_of(Submodel(model.component(name), submodel.model.structure))
             for place, variable in zip(self._assembly.places[k].tolist(), variables, strict=True):
@@ -127,6 +146,23 @@ class _WholeModel:
     def set_bounds(self, columns: Indices) -> None:
         for place in columns:
             self._variables[place].bounds = self._terms.lower[place], self._terms.upper[place]
+
+    def add_tangents(self, market: Market, k: int, values: Floats) -> None:
+        """Of one submodel's flow law. Its pressure limits are widened to what the `values` reached."""
+        submodel, places = market.submodels[k], self._assembly.places[k]
+        law, variables = law_of(submodel.model), [self._variables[place] for place in places]
+        rows, pipes = law.tangents(values), self._model.component(submodel.name).pipes
+
+        def tangent(_: Block, *index: object) -> Any:
+            row = rows.matrix[[at := row_of[index]]]
+            entries = zip(row.data.tolist(), row.indices.tolist(), strict=True)
+            return quicksum(factor * variables[column] for factor, column in entries) == float(rows.lower[at])
+
+        row_of = {variables[column].index(): row for row, column in enumerate(law.flows)}
+        pipes.weymouth_tangent = Constraint(list(row_of), rule=tangent)
+        for column in submodel.model.columns[PRESSURE].ravel():
+            pressure, reached = variables[column], float(values[column])
+            pressure.bounds = min(pressure.lb, reached), max(pressure.ub, reached)
 
     def set_objective(self, terms: Terms) -> None:
         costs = (float(terms.cost[k]) * self._variables[k] for k in np.flatnonzero(terms.cost))

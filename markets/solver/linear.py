@@ -128,6 +128,8 @@ class WarmStart:
     """1 for each basic column, then for each basic row; 0 for the others. Empty before the first solve."""
     choice: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """The binaries that were fixed for this basis, if it depends on them: 0, 1, or -1 for one left free."""
+    point: Floats = field(default_factory=lambda: np.zeros(0))
+    """Under exact flow, where the last search ended: its values, and then the flow law's duals."""
 
 
 class Simplex:

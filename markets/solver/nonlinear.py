@@ -1,235 +1,406 @@
-"""Sequential linear programming: replace the equations by their tangents, solve, move, and repeat.
+"""Sequential quadratic programming: replace the flow law by its tangents, solve, move, and repeat.
 
-Each column of the equations has a trust region, which shrinks when it turns back and grows while it
-presses on. A slight proximal cost on every move keeps the solver from wandering among optima of equal cost, so that the
-last steps are Newton's. The tangents may be missed at a penalty, so that no step is infeasible.
+Each step's Hessian is the law's own curvature times its last duals, and a slight proximal term that keeps flows and
+pressures from wandering among optima of equal cost. The tangents may be missed at a penalty, so that no step is
+infeasible on their account. An interior point method treats equal columns alike, so no step depends on their order.
 """
 
+import contextlib
+import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from markets.solver.integers import StoppingRule, solve_integers
-from markets.solver.linear import Simplex, WarmStart
-from markets.solver.program import EAGER, Floats, Indices, Matrix, Program, Rows, Terms, join_rows, spread
-from markets.solver.risk import widened
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """A program with its terms, and ways to extend it. New rows and columns always come last."""
-
-    program: Program
-    terms: Terms
-
-    @property
-    def width(self) -> int:
-        return len(self.terms.cost)
-
-    def fixing(self, columns: Indices, values: Floats) -> "Problem":
-        return Problem(self.program, self.terms.fixing(columns, values))
-
-    def within(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> "Problem":
-        terms = replace(self.terms, lower=self.terms.lower.copy(), upper=self.terms.upper.copy())
-        terms.lower[columns], terms.upper[columns] = lower, upper
-        return Problem(self.program, terms)
-
-    def with_rows(self, rows: Rows) -> "Problem":
-        return Problem(with_rows(self.program, rows), self.terms)
-
-    def with_columns(self, last_rows: Matrix, upper: ArrayLike, cost: ArrayLike) -> "Problem":
-        """Columns from zero to `upper`, given by their entries in the last rows."""
-        program, terms, count = self.program, self.terms, last_rows.shape[1]
-        empty = Matrix((len(program.lazy_group) - last_rows.shape[0], count))
-        entries = sparse.vstack([empty, last_rows], format="csr")
-
-        rows = replace(
-            program.rows, matrix=Matrix(sparse.hstack([program.rows.matrix, entries], format="csr"))
-        )
-        limits, costs = (
-            np.r_[own, np.broadcast_to(new, count)] for own, new in ((terms.upper, upper), (terms.cost, cost))
-        )
-        wider = replace(widened(program, count), rows=rows)
-        return Problem(wider, Terms(np.pad(terms.lower, (0, count)), limits, costs, terms.offset))
-
-    def with_slack(self, count: int, penalty: float) -> "Problem":
-        """The last rows may be missed, either way."""
-        identity = sparse.eye_array(count, format="csr")
-        return self.with_columns(Matrix(sparse.hstack([identity, -identity], format="csr")), np.inf, penalty)
-
-    def anchored(self, columns: Indices, centre: Floats, move_cost: Floats) -> "Problem":
-        """These columns stay at `centre`, and twins of them move up or down from it, at `move_cost` a unit."""
-        terms, entries = self.terms, self.program.rows.matrix[:, columns]
-        room = np.concatenate([terms.upper[columns] - centre, centre - terms.lower[columns]])
-        cost = np.concatenate([move_cost + terms.cost[columns], move_cost - terms.cost[columns]])
-        twins = Matrix(sparse.hstack([entries, -entries], format="csr"))
-        return self.fixing(columns, centre).with_columns(twins, np.maximum(room, 0.0), cost)
-
-    def with_soft_bounds(
-        self, columns: Indices, groups: Indices, penalties: Floats, ceiling: float
-    ) -> "Problem":
-        """These columns may pass their bounds, from zero to `ceiling`. Each group pays for its worst on each side."""
-        count, each = len(columns), np.arange(len(columns))
-        picked = Matrix((np.ones(count), (each, columns)), shape=(count, self.width))
-        member = Matrix((np.ones(count), (each, groups)), shape=(count, len(penalties)))
-        limits = Rows(
-            Matrix(sparse.vstack([picked, -picked], format="csr")),
-            np.full(2 * count, -np.inf),
-            np.concatenate([self.terms.upper[columns], -self.terms.lower[columns]]),
-        )
-        opened = self.within(columns, 0.0, ceiling).with_rows(limits)
-        return opened.with_columns(
-            Matrix(-sparse.block_diag([member, member], format="csr")), np.inf, np.tile(penalties, 2)
-        )
-
-
-def with_rows(program: Program, rows: Rows) -> Program:
-    width, count = len(program.parameter), len(rows.lower)
-    rows = replace(rows, matrix=spread(rows.matrix, np.arange(width), width))
-    groups = np.full(count, EAGER)
-    return replace(
-        program, rows=join_rows([program.rows, rows]), lazy_group=np.concatenate([program.lazy_group, groups])
-    )
-
-
-def moved(values: Floats, columns: Indices, width: int) -> Floats:
-    """A solution of an anchored problem, in the `width` columns that it had before."""
-    up, down = values[width : width + 2 * len(columns)].reshape(2, -1)
-    before = values[:width].copy()
-    before[columns] += up - down
-    return before
-
+from markets.solver.integers import GRACE_SECONDS, StoppingRule, solve_integers
+from markets.solver.linear import Interior, Simplex
+from markets.solver.problem import Problem
+from markets.solver.program import (
+    EAGER,
+    UNSOLVED,
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    OutOfTimeError,
+    Rows,
+    SolverError,
+    Terms,
+    join_rows,
+)
+from markets.solver.quadratic import FEASIBILITY, Answer, Objective, Quadratic, Scales, row_sizes
+from markets.solver.ties import TieRule
 
 TOLERANCE = 1e-4
-"""Of an equation's error, as a share of its column's span."""
+"""Of a flow's error, as a share of its pipe's largest flow."""
 HELD = 5 * TOLERANCE
-"""The equations hold if no error is larger: the short steps that give the marginals add to it."""
-SETTLED = 1e-6
-"""A step that changes the cost by less than this share ends the search."""
-PROXIMAL_COST = 1e-3
-"""Moving every curved column through its span would cost this share of the objective."""
+"""The law holds if no error is larger."""
+NEAR = 10 * TOLERANCE
+"""From this error, one more step holds the law."""
+SETTLED, ROUGHLY_SETTLED = 1e-6, 1e-4
+"""A step that changes the cost by less than this share may end the search. A decomposition needs only the second."""
+SLOW = 1e-5
+"""After a step that changes the cost by less than this share, the proximal term grows."""
+PROXIMAL_COST = 1e-4
+"""Moving every flow and pressure through its range would cost this share of the objective."""
+GROWTH = 5
+SEARCH_STEPS, MOST_STEPS = 12, 40
+"""After the first many, the proximal term grows with each step, until only the law is worth a move."""
 STUCK_STEPS = 4
-SHRINK, GROW = 0.4, 1.6
-SEARCH_STEPS, MOST_STEPS = 25, 60
-"""After the first many, the proximal cost doubles with each step, until only the equations are worth a move."""
+SHRINKING = 0.6
+"""A linear step has no curvature to hold it, so how far it may move a flow shrinks by this with each step."""
+COLD_FLOW = 0.1
+"""From a cold start, each pipe has the slope that it would have at this share of what it might carry."""
+ROUGH, PRECISE = 1e-6, 1e-10
+NEARLY_BINDING = 0.01
+"""Of a row's size."""
+USED = 1e-5
+"""Of a column's usual size."""
+PRESSED = 1e-5
+"""A limit holds every optimum if its dual is above this share of the usual cost."""
+PREFERRED, LATER = 1e3, 1e-3
+"""The tie rule's weights, beside 1 for sharing: of preferences, and of what is shared later."""
+STILL, SLIGHT = 1e-3, 3e-3
+"""Beside 1 for what is shared last: of the network's moves in a step, and of a light pull."""
 
 
-class Equations(Protocol):
-    """One equation for each curved column."""
+class Law(Protocol):
+    """One equation for each flow."""
 
     @property
-    def curved(self) -> Indices: ...
+    def flows(self) -> Indices: ...
 
     @property
     def spans(self) -> Floats:
-        """The size of each curved column."""
+        """The size of each flow."""
 
     @property
-    def inputs(self) -> Indices:
-        """The other columns of the equations."""
+    def pressures(self) -> Indices: ...
 
-    def tangents(self, values: Floats) -> Rows:
-        """In the units of the curved columns."""
+    def errors(self, values: Floats) -> Floats: ...
 
-    def errors(self, values: Floats) -> Floats:
-        """As shares of the spans."""
+    def tangents(self, values: Floats, least_flows: Floats | None = None) -> Rows: ...
+
+    def curvature(self, values: Floats, duals: Floats) -> Matrix: ...
+
+    def planes(self, values: Floats, lower: Floats, upper: Floats) -> Rows: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A search's answer, with the worst error of its equations."""
+    """A search's answer, with the worst error of the law."""
 
     values: Floats
+    duals: Floats
+    law_duals: Floats
     marginals: Floats
     objective: float
     error: float
-    timed_out: bool
+    timed_out: bool = False
+    tied: bool = False
+    bound: float = -np.inf
 
     @property
     def holds(self) -> bool:
         return self.error <= HELD
 
-
-def short_step(equations: Equations, values: Floats) -> Floats:
-    """For the curved columns and then the inputs: a move along the tangents that keeps the equations."""
-    inputs = np.abs(values[equations.inputs])
-    sizes: Floats = np.concatenate([equations.spans, np.full(len(inputs), inputs.max())])
-    return TOLERANCE * sizes
+    @property
+    def near(self) -> bool:
+        return self.error <= NEAR
 
 
 class Search:
-    """A local search. Its problems must have the same rows and columns, since each starts from the last basis."""
+    """A local search, over problems that have the same rows and columns. Lazy rows stay `held` once they are met."""
 
-    def __init__(self, equations: Equations, penalty: float, start: WarmStart | None = None) -> None:
-        self._equations, self._penalty, self.warm_start = equations, penalty, start
-        self._steered = np.concatenate([equations.curved, equations.inputs])
+    def __init__(
+        self,
+        law: Law,
+        scales: Scales,
+        penalty: float,
+        rule: StoppingRule,
+        held: Mask,
+        *,
+        roughly: bool = False,
+    ) -> None:
+        self._settled, self._error = (ROUGHLY_SETTLED, HELD) if roughly else (SETTLED, NEAR)
+        self._law, self._scales, self._penalty, self._rule, self.held = law, scales, penalty, rule, held
+        self._reach = np.minimum(law.spans, 10 * scales.sizes[law.flows])
+        """How much each pipe might carry. A short one could take many times the whole demand."""
 
-    def solve(self, problem: Problem, values: Floats, scale: float, rule: StoppingRule) -> Point:
-        """From `values`, with integers at their bounds or relaxed. `scale` is the size of the objective."""
-        steered, move_cost = self._steered, PROXIMAL_COST * scale / self._equations.spans.sum()
-        limits, heading = np.full(len(steered), np.inf), np.zeros(len(steered))
-        objective, timed_out = np.inf, False
-        misses: list[float] = []
-        for step in range(MOST_STEPS):
-            before, objective_before = values, objective
-            values, _, missed = self._step(problem, values, limits, move_cost)
-            objective, error = problem.terms.cost_of(values), self._equations.errors(values).max()
-            misses.append(missed)
-            if error <= TOLERANCE and abs(objective - objective_before) <= SETTLED * scale:
+    def solve(self, problem: Problem, values: Floats, law_duals: Floats | None) -> Point:
+        """From `values`, which are cold if they come without duals. Integers are at their bounds, or relaxed.
+
+        Demand is a little higher in the answer than in `problem`, so that its marginals are the cost of one unit more.
+        """
+        program = problem.program
+        true = self._unlimited(problem.terms)
+        try:
+            terms = replace(true.perturbed(program), cost=true.cost)
+            return self._descend(Problem(program, terms), values, law_duals)
+        except UNSOLVED:
+            # Where demand cannot rise even by the perturbation, the true terms may still have a solution.
+            return self._descend(Problem(program, true), values, law_duals)
+
+    def by_tie_rule(self, problem: Problem, point: Point, rule: TieRule, slight: Matrix) -> Point:
+        """The true problem's solution near `point`: with what is pressed to a limit kept there, and the rest shared.
+
+        The rows of `slight` are drawn lightly towards zero.
+        """
+        with contextlib.suppress(*UNSOLVED):
+            chosen = self._share(problem, point, rule, slight)
+            dearer = chosen.objective - point.objective > 10 * SLOW * self._scales.size_of(point.objective)
+            if (chosen.holds or not point.holds) and not dearer:
+                return chosen
+        return replace(self.unperturbed(problem, point.values, point.law_duals), tied=True)
+
+    def unperturbed(self, problem: Problem, values: Floats, law_duals: Floats) -> Point:
+        """Any of the true problem's solutions near `values`, which holds the law to its tolerance."""
+        true = Problem(problem.program, self._unlimited(problem.terms))
+        found = self._descend(true, values, law_duals, TOLERANCE)
+        return replace(found, values=self._snapped(true.terms, found.values))
+
+    def bound(self, problem: Problem, point: Point) -> float:
+        """What no physical solution can beat: by the point's own duals, or else by the relaxation on planes there."""
+        terms, rows = problem.terms, problem.program.rows
+        bound = _dual_bound(terms, rows, point.duals, point.values)
+        if point.objective - bound <= self._rule.gap * self._scales.size_of(point.objective):
+            return bound
+        planes = self._law.planes(point.values, terms.lower, terms.upper)
+        flat = Objective(terms.cost, point.values, np.zeros(problem.width), Matrix((0, problem.width)))
+        # Any duals give a bound. The relaxation needs no last resort that the point does without.
+        unused = self._scales.last_resorts & (terms.lower == 0) & (point.values < USED * self._scales.sizes)
+        with contextlib.suppress(*UNSOLVED):
+            quadratic = Quadratic(problem.program, terms.fixing(unused, np.zeros(1)), self._scales)
+            answer = quadratic.solve(flat, self.held, planes, np.inf, ROUGH)
+            duals = np.r_[answer.duals, answer.soft_duals]
+            return max(bound, _dual_bound(terms, join_rows([rows, planes]), duals, answer.values))
+        return bound
+
+    def choose_integers(self, problem: Problem, values: Floats) -> tuple[Floats, bool]:
+        """The best whole integers if the tangents at `values` held everywhere, and whether time ran out."""
+        tangent = _linearised(
+            problem, self.held, self._law.tangents(values, COLD_FLOW / 10 * self._reach), self._penalty
+        )
+        solution = solve_integers(Simplex(tangent.program), tangent.terms, self._rule)
+        return solution.values[: problem.width], solution.timed_out
+
+    def _descend(
+        self, problem: Problem, values: Floats, law_duals: Floats | None, tolerance: float = NEAR
+    ) -> Point:
+        law, program, terms = self._law, problem.program, problem.terms
+        sizes = row_sizes(program.rows.matrix, self._scales.sizes)
+        stepper = _Stepper(problem, law, self._scales, self._penalty, self._rule)
+        cold = COLD_FLOW * self._reach if law_duals is None else None
+        law_duals = np.zeros(len(law.flows)) if law_duals is None else law_duals
+        weight, cost, errors, timed_out = PROXIMAL_COST, np.inf, [np.inf], False
+        for step in range(1, MOST_STEPS + 1):
+            size = self._scales.size_of(terms.cost_of(values))
+            objective = Objective(
+                terms.cost, values, weight * size * self._proximal(terms), law.curvature(values, law_duals)
+            )
+            precision = ROUGH if errors[-1] > 300 * TOLERANCE else PRECISE
+            tangents = law.tangents(values, cold)
+            answer = stepper.step(objective, self.held, tangents, precision)
+            values, law_duals, cold, before = answer.values, answer.soft_duals, None, cost
+            cost = terms.cost_of(values)
+            errors.append(float(law.errors(values).max()))
+            complete = not self._hold_violated(program.rows, sizes, values)
+            change = abs(cost - before) / size
+            if (
+                complete
+                and precision == PRECISE
+                and not answer.rough
+                and errors[-1] <= min(tolerance, self._error)
+                and change <= self._settled
+            ):
                 break
-            if error > HELD and _stuck(misses):
+            if complete and errors[-1] > HELD and _stuck(errors):
                 break
-            move, least = values[steered] - before[steered], short_step(self._equations, values)
-            move[np.abs(move) < 1e-3 * least] = 0.0
-            turned, pressing = move * heading < 0, np.abs(move) > 0.99 * limits
-            limits[pressing & ~turned] *= GROW
-            limits[turned] = np.maximum(SHRINK * np.maximum(np.abs(move), np.abs(heading)), least)[turned]
-            heading = np.where(move, move, heading)
-            timed_out = timed_out or rule.seconds_left <= 0
-            if step >= SEARCH_STEPS or timed_out:
-                move_cost = min(2 * move_cost, self._penalty / 1000)
-        # The proximal cost would be part of the marginals, so the last step is without it, and too short to do harm.
-        values, marginals, _ = self._step(problem, values, short_step(self._equations, values), 0.0)
-        error = float(self._equations.errors(values).max())
-        return Point(values, marginals, problem.terms.cost_of(values), error, timed_out)
+            timed_out = timed_out or self._rule.seconds_left <= 0
+            if change <= SLOW or step >= SEARCH_STEPS or timed_out:
+                weight *= GROWTH
+        # Rows such as ramps and line limits fill the factorisation in, so the next search has only those that matter.
+        self.held = (program.lazy_group == EAGER) | (_room(program.rows, sizes, values) < NEARLY_BINDING)
+        marginals = terms.cost - answer.duals @ problem.program.rows.matrix - law_duals @ tangents.matrix
+        return Point(values, answer.duals, law_duals, marginals, cost, errors[-1], timed_out)
 
-    def choose_integers(self, problem: Problem, values: Floats, rule: StoppingRule) -> Floats:
-        """The solution that would be best, with whole integers, if the tangents at `values` held everywhere."""
-        tangent = self._linearised(problem, values, np.full(len(self._steered), np.inf), 0.0)
-        solution = solve_integers(Simplex(tangent.program), tangent.terms, rule)
-        return moved(solution.values, self._equations.curved, problem.width)
+    def _share(self, problem: Problem, point: Point, rule: TieRule, slight: Matrix) -> Point:
+        law, scales, program, values = self._law, self._scales, problem.program, point.values
+        terms, rows, sizes = (
+            self._unlimited(problem.terms),
+            program.rows,
+            row_sizes(program.rows.matrix, scales.sizes),
+        )
+        lower, upper = _pinned(
+            values, point.marginals * ~program.parameter / scales.cost, scales.sizes, terms.lower, terms.upper
+        )
+        least, most = _pinned(rows.matrix @ values, point.duals / scales.cost, sizes, rows.lower, rows.upper)
+        optima = replace(program, rows=Rows(rows.matrix, least, most))
+        first = (rule.first > 0) & (lower < upper)
+        shares = np.where(first | ~first.any(), 1.0, LATER)
+        least_share, weights = (
+            shares.min(),
+            (rule.curvature * scales.sizes**2)[first if first.any() else rule.curvature > 0],
+        )
+        usual = least_share * float(np.median(weights))
+        quadratic = Quadratic(optima, Terms(lower, upper, terms.cost), replace(scales, cost=usual))
+        shares[law.flows] = shares[law.pressures] = 0.0
+        # Where the law itself sets the optimum, its curvature is all that holds the network there.
+        pressed = np.abs(point.law_duals) * (np.abs(point.law_duals) * law.spans > PRESSED * scales.cost)
+        stiff = law.curvature(
+            values, pressed * np.sign(values[law.flows]) * usual / (10 * PRESSED * scales.cost)
+        )
+        weight, slight = STILL * usual * len(law.flows), slight * np.sqrt(SLIGHT * usual)
+        root = fixed_root = Matrix(sparse.vstack([stiff, slight], format="csr"))
+        for _ in range(SEARCH_STEPS):
+            slope = PREFERRED * rule.preference + shares * (rule.slope + rule.curvature * values)
+            slope += (stiff @ (values - point.values)) @ stiff + (slight @ values) @ slight
+            objective = Objective(
+                slope, values, shares * rule.curvature + weight * self._proximal(terms), root
+            )
+            answer = quadratic.solve(objective, self.held, law.tangents(values), np.inf, PRECISE)
+            values = answer.values
+            error = float(law.errors(values).max())
+            if (
+                not self._hold_violated(optima.rows, sizes, values)
+                and error <= TOLERANCE
+                and not answer.rough
+            ):
+                break
+            weight *= GROWTH
+            root = Matrix(sparse.vstack([fixed_root, law.curvature(values, answer.soft_duals)], format="csr"))
+        values = self._snapped(terms, values)
+        return replace(point, values=values, objective=terms.cost_of(values), error=error, tied=answer.rough)
 
-    def _step(
-        self, problem: Problem, values: Floats, limits: Floats, move_cost: float
-    ) -> tuple[Floats, Floats, float]:
-        """The next values, their marginals, and by how much the tangents were missed."""
-        curved, tangent = self._equations.curved, self._linearised(problem, values, limits, move_cost)
-        simplex = Simplex(tangent.program)
-        if self.warm_start is not None:
-            simplex.restart(self.warm_start)
-        terms = tangent.terms
-        if move_cost:
-            solution = simplex.solve(replace(terms, cost=terms.cost + tangent.program.tie_cost))
-        else:
-            solution = simplex.solve_without_ties(terms)
-        self.warm_start = simplex.warm_start()
-        missed = float(solution.values[-2 * len(curved) :].sum())
-        return moved(solution.values, curved, problem.width), solution.marginals[: problem.width], missed
+    def _snapped(self, terms: Terms, values: Floats) -> Floats:
+        """What is not produced or not shed must be zero, and not nearly zero."""
+        near = 10 * PRECISE * self._scales.sizes
+        return np.where(
+            values - terms.lower < near,
+            terms.lower,
+            np.where(terms.upper - values < near, terms.upper, values),
+        )
 
-    def _linearised(self, problem: Problem, values: Floats, limits: Floats, move_cost: float) -> Problem:
-        curved, steered = self._equations.curved, self._steered
-        lower, upper = problem.terms.lower[steered], problem.terms.upper[steered]
-        centre = np.clip(values[steered], lower, upper)
-        near = problem.within(steered, np.maximum(lower, centre - limits), np.minimum(upper, centre + limits))
-        tangent = near.with_rows(self._equations.tangents(values))
-        proximal = tangent.anchored(curved, centre[: len(curved)], np.full(len(curved), move_cost))
-        return proximal.with_slack(len(curved), self._penalty)
+    def _hold_violated(self, rows: Rows, sizes: Floats, values: Floats) -> bool:
+        """Whether there were any. Those that nearly bind come with them, since each would cost a step later."""
+        room = _room(rows, sizes, values)
+        if violated := bool((room[~self.held] < -FEASIBILITY / 100).any()):
+            self.held = self.held | (room < NEARLY_BINDING)
+        return violated
+
+    def _proximal(self, terms: Terms) -> Floats:
+        law, weights = self._law, np.zeros(len(terms.cost))
+        sizes = self._scales.sizes
+        weights[law.flows] = self._reach**-2.0
+        weights[law.pressures] = np.maximum((terms.upper - terms.lower), 0.1 * sizes)[law.pressures] ** -2.0
+        return weights / len(law.flows)
+
+    def _unlimited(self, terms: Terms) -> Terms:
+        """The limits on flows only follow from the law and the pressure limits, and would take their duals."""
+        free = self._law.flows[(terms.lower < terms.upper)[self._law.flows]]
+        lower, upper = terms.lower.copy(), terms.upper.copy()
+        lower[free], upper[free] = -np.inf, np.inf
+        return replace(terms, lower=lower, upper=upper)
 
 
-def _stuck(misses: list[float]) -> bool:
-    """Whether the last few steps have all missed their tangents, and by the same."""
-    last = misses[-STUCK_STEPS:]
-    return len(last) == STUCK_STEPS and min(last) > 0.99 * max(last) > 0
+class _Stepper:
+    """The solver of one search's steps, by the quickest of its methods that works.
+
+    Last resorts, such as shedding and missing the law, slow an interior point method down. So they are left out until a
+    step fails without them, or would gain by them. Only HiGHS is believed that a step has no solution.
+    """
+
+    def __init__(
+        self, problem: Problem, law: Law, scales: Scales, penalty: float, rule: StoppingRule
+    ) -> None:
+        self._problem, self._law, self._scales, self._penalty, self._rule = (
+            problem,
+            law,
+            scales,
+            penalty,
+            rule,
+        )
+        terms = problem.terms
+        self._left_out = scales.last_resorts & (terms.lower == 0) & (terms.upper > 0)
+        self._lean: Quadratic | None = None
+        self._lean_failures, self._missed, self._reach = 0, False, 1.0
+
+    @cached_property
+    def _full(self) -> Quadratic:
+        return Quadratic(self._problem.program, self._problem.terms, self._scales)
+
+    def step(self, objective: Objective, held: Mask, tangents: Rows, precision: float) -> Answer:
+        problem, self._reach = self._problem, self._reach * SHRINKING
+        if (used := self._left_out & (objective.centre > USED * self._scales.sizes)).any():
+            self._left_out, self._lean = self._left_out & ~used, None
+        if not self._missed and self._lean_failures < 2:
+            with contextlib.suppress(*UNSOLVED):
+                terms = problem.terms.fixing(self._left_out, np.zeros(1))
+                self._lean = self._lean or Quadratic(problem.program, terms, self._scales)
+                answer = self._lean.solve(objective, held, tangents, np.inf, precision)
+                reduced = problem.terms.cost - answer.duals @ problem.program.rows.matrix
+                if (reduced[self._left_out] >= 0).all() and np.abs(answer.soft_duals).max() <= self._penalty:
+                    return answer
+            self._lean_failures += 1
+        with contextlib.suppress(SolverError):
+            answer = self._full.solve(objective, held, tangents, self._penalty, precision)
+            self._missed = bool(np.abs(answer.soft_duals).max() > 0.99 * self._penalty)
+            return answer
+        flows, values = self._law.flows, objective.centre
+        reach = self._law.spans * max(self._law.errors(values).max(), self._reach)
+        lower, upper = problem.terms.lower[flows], problem.terms.upper[flows]
+        near = problem.within(flows, *(np.clip(values[flows] + way * reach, lower, upper) for way in (-1, 1)))
+        with contextlib.suppress(*UNSOLVED, OutOfTimeError):
+            return self._linear_step(near, held, tangents)
+        with contextlib.suppress(SolverError, OutOfTimeError):
+            return self._linear_step(problem, held, tangents)
+        # A schedule that breaks the law is flagged, and lets the run go on.
+        solver = Simplex(problem.program)
+        return Answer(solver.solve(problem.terms).values, solver.row_duals(), np.zeros(len(flows)))
+
+    def _linear_step(self, problem: Problem, held: Mask, tangents: Rows) -> Answer:
+        tangent = _linearised(problem, held, tangents, self._penalty)
+        solver = Interior(tangent.program)
+        deadline = max(self._rule.deadline, time.monotonic() + GRACE_SECONDS)
+        with solver.until(lambda: deadline):
+            solution = solver.solve(tangent.terms)
+        duals = solver.row_duals()
+        return Answer(solution.values[: problem.width], duals[: len(held)], duals[len(held) :])
+
+
+def _linearised(problem: Problem, held: Mask, tangents: Rows, penalty: float) -> Problem:
+    program = replace(problem.program, lazy_group=np.where(held, EAGER, problem.program.lazy_group))
+    return Problem(program, problem.terms).with_rows(tangents).with_slack(len(tangents.lower), penalty)
+
+
+def _room(rows: Rows, sizes: Floats, values: Floats) -> Floats:
+    at = rows.matrix @ values
+    return np.asarray(np.minimum(at - rows.lower, rows.upper - at) / sizes)
+
+
+def _pinned(
+    values: Floats, duals: Floats, sizes: Floats, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    """The limits, with each that is pressed made an equality."""
+    limit = np.where(duals > 0, lower, upper)
+    pressed = np.abs(duals) * sizes > np.maximum(PRESSED, np.abs(values - limit) / sizes * 100)
+    return np.where(pressed, limit, lower), np.where(pressed, limit, upper)
+
+
+def _dual_bound(terms: Terms, rows: Rows, duals: Floats, values: Floats) -> float:
+    """By weak duality. Where a dual points at no limit, it is only the solver's rounding."""
+    reduced, at = terms.cost - duals @ rows.matrix, rows.matrix @ values
+    rooms = (
+        np.where(reduced > 0, terms.lower, terms.upper) - values,
+        np.where(duals > 0, rows.lower, rows.upper) - at,
+    )
+    columns, limits = (np.where(np.isfinite(room), room, 0.0) for room in rooms)
+    return terms.cost_of(values) + float(reduced @ columns + duals @ limits)
+
+
+def _stuck(errors: list[float]) -> bool:
+    """Whether the last few steps have all missed the law by the same."""
+    last = errors[-STUCK_STEPS:]
+    return len(last) == STUCK_STEPS and min(last) > 0.99 * max(last)

@@ -141,7 +141,7 @@ class Restriction:
 def restrict(program: Program, terms: Terms) -> Restriction:
     """Rows with a parameter are left as they are, so the marginals are those of the whole program."""
     rows, lower, upper = program.rows, terms.lower.copy(), terms.upper.copy()
-    rows = within_reach(rows, lower, *_activity_limits(rows.matrix, lower, upper))
+    rows = within_reach(rows, lower, *activity_limits(rows.matrix, lower, upper))
     plain = abs(rows.matrix) @ program.parameter.astype(float) == 0
     for _ in range(2):
         rows = _without(rows, ~program.parameter & (lower == upper), lower)
@@ -160,7 +160,7 @@ def restrict(program: Program, terms: Terms) -> Restriction:
     _pin_forced(rows, plain, lower, upper)
     upper = np.maximum(lower, upper)
     rows = _without(rows, ~program.parameter & (lower == upper), lower)
-    least, most = _activity_limits(rows.matrix, lower, upper)
+    least, most = activity_limits(rows.matrix, lower, upper)
     idle = plain & (least >= rows.lower - TOLERANCE) & (most <= rows.upper + TOLERANCE)
     rows.lower[idle], rows.upper[idle] = -np.inf, np.inf
     smaller = replace(
@@ -214,7 +214,7 @@ def _equal_columns(rows: Rows, usable: Mask, continuous: Mask) -> Indices:
 
 def _pin_forced(rows: Rows, usable: Mask, lower: Floats, upper: Floats) -> None:
     """A row that can only just be met holds each of its columns at a bound."""
-    least, most = _activity_limits(rows.matrix, lower, upper)
+    least, most = activity_limits(rows.matrix, lower, upper)
     for sign, forced in ((1, least == rows.upper), (-1, most == rows.lower)):
         pressed = rows.matrix[np.flatnonzero(usable & forced)]
         down, up = pressed.indices[sign * pressed.data > 0], pressed.indices[sign * pressed.data < 0]
@@ -222,7 +222,7 @@ def _pin_forced(rows: Rows, usable: Mask, lower: Floats, upper: Floats) -> None:
         lower[up] = upper[up]
 
 
-def _activity_limits(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def activity_limits(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     rising, falling = matrix.maximum(0), matrix.minimum(0)
     # A stored zero times an infinite bound would be NaN.
     rising.eliminate_zeros()

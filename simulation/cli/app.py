@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app.callback()(_options)
     for name, command in COMMANDS.items():
         app.command(name)(_guarded(command))
-    app(list(sys.argv[1:] if arguments is None else arguments) or ["run"], prog_name="sparkspread")
+    app(list(sys.argv[1:] if arguments is None else arguments) or ["run", "week"], prog_name="sparkspread")
 
 
 def _show_version(asked: bool) -> None:
@@ -59,7 +59,7 @@ def _show_version(asked: bool) -> None:
 def _options(
     _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """Simulate coupled electricity and gas markets. With no arguments, run the default study."""
+    """Simulate coupled electricity and gas markets. With no arguments, run the study `week`."""
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:

@@ -15,7 +15,7 @@ from markets.model.submodel import Block, ResultTable, branch_position
 from markets.outcomes import Outcome, Schedule
 from scenarios.case.case import CaseSettings, Floats
 from scenarios.errors import InputError, blaming
-from simulation.records.daily import is_exact, pressure_violations, stages_of, worst_violations
+from simulation.records.daily import pressure_violations, stages_of, worst_violations
 from simulation.store.days import DayRecord
 from simulation.study.settings import Study
 
@@ -228,6 +228,8 @@ def _table(design: str, day: int, columns: Mapping[str, Any]) -> pa.Table:
 
 
 NEGLIGIBLE = 1e-3
+UNUSUAL_DISTANCE = 0.05
+"""From the relaxation's bound, under exact flow. Published systems lie within 2%."""
 GAP_ROUNDING = 1e-8
 LARGE_WEYMOUTH_ERROR = 0.05
 MOST_LIMITS_NAMED = 4
@@ -240,12 +242,13 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseS
         lines["time limit"] = (
             f"a clearing stopped at solver.time_limit_seconds, with a proven gap of {figures['gap']:.2g}."
         )
-    elif figures["gap"] > gap + GAP_ROUNDING:
+    elif wide := [c.gap for _, c in day.all_clearings if not c.local and c.gap > gap + GAP_ROUNDING]:
+        lines["gap"] = f"a clearing could prove a gap of only {max(wide):.2g}, where solver.gap is {gap:g}."
+    elif figures["gap"] > max(gap, UNUSUAL_DISTANCE):
         lines["gap"] = (
-            f"a clearing could prove a gap of only {figures['gap']:.2g}, where solver.gap is {gap:g}."
+            f"a schedule is {figures['gap']:.0%} above the relaxation's bound, which is unusually far. "
+            "Exact flow is found by a local search, so a cheaper one may exist."
         )
-        if is_exact(day):
-            lines["gap"] += " Exact flow is found by a local search, and its bound is the relaxation's."
     if figures["ties_unbroken"]:
         lines["ties"] = (
             "the tie rule's own solve failed, so a schedule is an arbitrary one among those of equal cost. "
@@ -314,6 +317,6 @@ def _violated_limits(day: Day) -> str:
     ]
     more = f", and {len(violations) - len(named)} more" if len(violations) > len(named) else ""
     return (
-        f"no physical schedule was found within the pressure limits. These had to give: {', '.join(named)}{more}. "
+        f"no physical schedule was found within the pressure limits. These are exceeded: {', '.join(named)}{more}. "
         "The table pressure_limits lists them all."
     )

@@ -34,7 +34,7 @@ class Checkpoint:
     state: dict[str, Any]
     """Only what JSON can hold."""
     arrays: dict[str, np.ndarray]
-    """Whole numbers: the solvers' warm starts."""
+    """The solvers' warm starts."""
 
 
 FORMAT_KEY = b"sparkspread_format"

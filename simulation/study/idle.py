@@ -38,7 +38,7 @@ def idle_settings(
         "coordination.gas_backed_reserve": gfpp,
         "coordination.balancing_step_hours": (bool(case.farms) or surprises, "a farm or an unforeseen shock"),
         "gas.opening_linepack_scale": linepack,
-        "gas.ties": linepack,
+        "gas.ties": linepack if study.gas.flow == "outer" else (False, 'gas.flow = "outer"'),
         "gas.curtailment": (gfpps > 1, "two GFPPs"),
         "gas.fuel_cap": gfpp,
         # It also values a battery's energy, where a GFPP would replace that.

@@ -24,7 +24,7 @@ def test_a_supply_that_a_line_cannot_take_away(backend):
     )
     message = message_of(case, backend)
     assert "seq-coup, day 2: the coupled day-ahead market has no solution" in message
-    assert "the upper limit (50) of the flow on line link in period 2 must give by 30" in message
+    assert "the upper limit (50) of the flow on line link in period 2 must be relaxed by 30" in message
 
 
 def test_a_compressor_that_cannot_reach_its_outlets_pressure():
@@ -38,6 +38,6 @@ def test_a_compressor_that_cannot_reach_its_outlets_pressure():
         compressors=(Compressor(id="K", from_node="in", to_node="out", max_ratio=1.25),),
     )
     message = message_of(case, "fast")
-    assert "the upper limit (200) of the pressure at node in in period 1 must give by 40" in message
+    assert "the upper limit (200) of the pressure at node in in period 1 must be relaxed by 40" in message
     assert "the lower limit (300) of the pressure at node out in period 1" in message
     assert "the pressure ratio of compressor K in period 1" in message

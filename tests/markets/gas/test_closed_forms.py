@@ -8,9 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from markets.blocks.pipes import Leg
+from markets.blocks.pipes import FlowLaw
 from scenarios import InputError
-from scenarios.case.gas import GasNode
 
 WIDE = (100, 500)
 
@@ -54,7 +53,7 @@ def test_pressures_can_force_dear_gas_that_the_relaxation_avoids(gas_case, simul
     )
     exact, outer = simulate(case), simulate(case, {"gas.flow": "outer"})
     assert exact.figures.total_cost == approx(5 * 3000 + 2 * 2000)
-    assert exact.figures.schedule_bound == outer.figures.total_cost == approx(2 * 5000)
+    assert [exact.figures.schedule_bound, outer.figures.total_cost] == approx([2 * 5000] * 2)
     assert "local search" in exact.warnings["gap"]
 
 
@@ -149,15 +148,14 @@ def test_the_pyomo_backend_refuses_exact_flow(gas_case, simulate):
         simulate(case, {"solver.backend": "pyomo"})
 
 
-@given(st.lists(st.integers(1, 900), min_size=4, max_size=4, unique=True))
-def test_no_plane_cuts_off_a_physical_flow_in_either_direction(limits):
-    nodes = [
-        GasNode(id="n", pressure_min=min(two), pressure_max=max(two)) for two in (limits[:2], limits[2:])
-    ]
-    leg = Leg(10, *sorted(nodes, key=lambda node: -node.pressure_max))
-    up, down = np.meshgrid(
-        *(np.linspace(n.pressure_min, n.pressure_max, 40) for n in (leg.upstream, leg.downstream))
-    )
-    physical = 10 * np.sign(up - down) * np.sqrt(np.abs(up**2 - down**2))
-    for angle in leg.angles(20):
-        assert (physical <= leg.plane(angle, up, down) + leg.lift(angle) + 1e-6).all()
+@given(st.lists(st.integers(1, 900), min_size=4, max_size=4, unique=True), st.floats(0, 1), st.floats(0, 1))
+def test_no_plane_of_the_bound_cuts_off_a_physical_flow_in_either_direction(limits, at_start, at_end):
+    lower, upper = np.sort(np.reshape(limits, (2, 2)), axis=1).T.astype(float)
+    law = FlowLaw(np.array([10.0]), np.ones(1), np.array([9000.0]), *np.array([[2], [0], [1]]))
+
+    def physical(start, end):
+        return np.array([start, end, 10 * np.sign(start - end) * np.sqrt(np.abs(start**2 - end**2))])
+
+    plane = law.planes(physical(*(lower + np.array([at_start, at_end]) * (upper - lower))), lower, upper)
+    points = physical(*np.meshgrid(*np.linspace(lower, upper, 40).T)).reshape(3, -1)
+    assert (plane.matrix @ points <= plane.upper + 1e-6).all()

@@ -32,7 +32,7 @@ def worst_error(run):
     return max(errors)
 
 
-def test_the_papers_day_reaches_the_relaxations_bound_with_wider_limits(case, simulate):
+def test_the_papers_day_costs_what_ipopt_finds_with_wider_limits(case, simulate):
     run = simulate(case, WIDENED | ONE_ENDING, study="paper")
     assert max(run.figures.weymouth_error, worst_error(run)) < 1e-3
     assert run.figures.day_ahead_cost == approx(1_726_092, rel=5e-4)

@@ -27,12 +27,13 @@ def test_run_prints_each_designs_cost(command, tmp_path):
     assert re.search(r"seq-coup +5,000 ", out) and re.search(r"seq-dec +5,200 +5,200 +3,000 +2,200 ", out)
 
 
-def test_no_arguments_run_the_default_study(command, monkeypatch):
+@pytest.mark.parametrize(("arguments", "name"), [((), "week"), (("run",), None)])
+def test_no_arguments_run_the_week_and_no_study_the_defaults(command, monkeypatch, arguments, name):
     def refuse(study, out, **options):
-        raise SolverError(f"{study == load_study()} {out}")
+        raise SolverError(f"{study == load_study(name)} {out}")
 
     monkeypatch.setattr(simulation, "run", refuse, raising=False)
-    assert "True None" in command().err
+    assert "True None" in command(*arguments).err
 
 
 def test_a_solver_failure_is_a_message(command, project, monkeypatch):
