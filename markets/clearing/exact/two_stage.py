@@ -35,7 +35,7 @@ The local search is seldom nearer than that to its own bound."""
 
 @lru_cache(maxsize=8)
 def network_columns(model: CompiledModel) -> Mask:
-    """Pressures, flows and modes. What the closing linepack misses its target by has a cost, and stays in the master."""
+    """Pressures, flows and modes. A miss of the closing linepack has a cost, and stays in the master."""
     own = np.zeros(len(model.program.parameter), dtype=bool)
     for name, columns in model.columns.items():
         own[columns] = name.partition(".")[0] in NETWORK_BLOCKS and name not in CLOSING
