@@ -41,6 +41,7 @@ class _ClearedError(Exception):
 
 
 def _ours() -> Timed:
+    logging.disable(logging.WARNING)
     imported, clear, timed = import_case([NETWORK]), ClearingHouse.day_ahead, []
     study = load_study(None, {**imported.study, "solver.threads": 1})
 

@@ -166,7 +166,7 @@ class _PtdfForm:
             touched = np.flatnonzero(np.diff(part.indptr))
             # Many sides at once go through threaded BLAS, which crawls on a busy machine.
             for limit, side in zip(touched, part[touched].toarray(), strict=True):
-                multipliers = factors.solve(side, "T")
+                multipliers = factors.solve(side, "T")  # type: ignore[call-overload]
                 kept = np.flatnonzero(np.abs(multipliers) > NEGLIGIBLE)
                 entries.append(multipliers[kept])
                 places.append(np.array([np.full(len(kept), limit), rows[kept]]))
