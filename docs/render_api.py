@@ -158,7 +158,7 @@ def _signature(node: ast.stmt, *, wrap: bool = True) -> str:
     if isinstance(node, ast.AnnAssign):
         return f"{ast.unparse(node.target)}: {_unquoted(node.annotation)}"
     if not isinstance(node, ast.FunctionDef):
-        return ast.unparse(node)
+        return _unquoted(node)
     if any("property" in ast.unparse(decorator) for decorator in node.decorator_list):
         return f"{node.name}: {_unquoted(node.returns)}"
     return _call(f"def {node.name}", node, f" -> {_unquoted(node.returns)}", wrap)
@@ -174,7 +174,7 @@ def _call(head: str, node: ast.FunctionDef, tail: str, wrap: bool) -> str:
 
 def _unquoted(node: ast.AST) -> str:
     """Without the quotation marks of a class that is named before it is defined."""
-    return re.sub(r"'([A-Z][^']*)'", r"\1", ast.unparse(node))
+    return re.sub(r"'([A-Z][^']*)'", r"\1", ast.unparse(node)).replace("'", '"')
 
 
 def _prose(doc: str) -> str:

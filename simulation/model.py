@@ -415,6 +415,13 @@ class MarketModel(DayLoop):
             if agent in self.participants:
                 with self._at_work():
                     self.dismiss(agent)
+                standing = self.gas.standing.positions if self.gas.standing else {}
+                if any(at.agent == agent.name and rates.any() for at, rates in standing.items()):
+                    logger.warning(
+                        "%r has gas scheduled until the gas day ends. It settles that at the next day's prices, "
+                        "which its leaving may drive very high.",
+                        agent,
+                    )
         super().deregister_agent(agent)
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -1,7 +1,8 @@
 """What all bidding agents share, and what a strategy may do to a truthful offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
@@ -13,7 +14,15 @@ from agents.agent import MarketAgent
 from agents.day import Day
 from agents.settings import Rules
 from agents.strategies.registry import replacement, strategy_of
-from agents.strategies.strategy import Observation, Strategy, View, recalled, share_memory, stored
+from agents.strategies.strategy import (
+    HandedMemory,
+    Observation,
+    Strategy,
+    View,
+    recalled,
+    share_memory,
+    stored,
+)
 from markets.bids import Bid, ConversionBid, FarmOffer, Offer, PricedBid, StorageOffer
 from markets.model.submodel import Position
 from markets.outcomes import Outcome
@@ -66,6 +75,7 @@ class Participant(MarketAgent, ABC, Generic[B]):
         self._case_settings, self._seed = case.settings, rules.seed
         self._fresh_strategy = strategy_of(self.kind, self.strategies, rules.agents.of(self.kind), self.name)
         self._live_memory: dict[str, Any] = {}
+        self._handed = HandedMemory(None)
         self._amend: Callable[[B], B] | None = None
         self.seen: Observation | None = None
         """Its last day, for whoever amends its offers."""
@@ -81,7 +91,8 @@ class Participant(MarketAgent, ABC, Generic[B]):
         if self not in self.model.agents:
             raise InputError(f"{self!r} has been removed, so no strategy can act for it.")
         fresh = replacement(self.kind, self.strategies, given, self.name)
-        memory = self._as_stored(fresh.memory)
+        with self._naming_bad_memory():
+            memory, self._handed = stored(fresh.memory), HandedMemory(given)
         fresh.memory.clear()
         self._fresh_strategy = fresh
         self._open_day(memory)
@@ -151,7 +162,9 @@ class Participant(MarketAgent, ABC, Generic[B]):
 
     def keep_edited_memory(self) -> None:
         """Take the strategy's memory as the user has left it since the last day."""
-        self._open_day(self._as_stored(self._live_memory))
+        with self._naming_bad_memory():
+            self._handed.pass_edits_to(self._live_memory)
+            self._open_day(stored(self._live_memory))
 
     def state(self) -> dict[str, Any]:
         """What it carries to the next day, as JSON can hold it."""
@@ -197,9 +210,10 @@ class Participant(MarketAgent, ABC, Generic[B]):
         self._live_memory.update(self._strategy.memory | recalled(memory))
         share_memory(self._strategy, self._live_memory)
 
-    def _as_stored(self, memory: dict[str, Any]) -> dict[str, Any]:
+    @contextmanager
+    def _naming_bad_memory(self) -> Iterator[None]:
         try:
-            return dict(stored(memory))
+            yield
         except (TypeError, ValueError) as error:
             raise InputError(f'The strategy of {self.kind} "{self.name}": {error}') from error
 

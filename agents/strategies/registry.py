@@ -50,6 +50,10 @@ def replacement(kind: str, known: Mapping[str, type[Strategy]], given: Any, agen
         name = Named.code(given) if is_code(given) else str(given)
         return strategy_of(kind, known, KindSettings(strategy=name))
     _class_named(Named.code(type(given)), known, f'The {kind} "{agent}"')
+    # pydantic's model_copy takes any key in its update.
+    for key in given.model_fields_set - {*type(given).model_fields, *(given.model_extra or ())}:
+        hint = did_you_mean(key, type(given).model_fields)
+        raise InputError(f'The {kind} "{agent}": the strategy {type(given).__name__} has no key {key}.{hint}')
     return given.model_copy(deep=True)
 
 

@@ -112,6 +112,7 @@ class Strategy(Settings):
     """
 
     _memory: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _is_an_agents: bool = PrivateAttr(default=False)
 
     @property
     def memory(self) -> dict[str, Any]:
@@ -160,8 +161,27 @@ class FuelStrategy(Strategy):
 
 
 def share_memory(strategy: Strategy, memory: dict[str, Any]) -> None:
+    """Make it an agent's own, with this very dict as its memory."""
     assert strategy.__pydantic_private__ is not None
-    strategy.__pydantic_private__["_memory"] = memory
+    strategy.__pydantic_private__.update(_memory=memory, _is_an_agents=True)
+
+
+class HandedMemory:
+    """The memory of a strategy that a user has handed to an agent, whose copy must follow its edits."""
+
+    def __init__(self, given: Any) -> None:
+        followed = isinstance(given, Strategy) and not given._is_an_agents
+        self._memory: dict[str, Any] = given.memory if followed else {}
+        self._before = stored(self._memory)
+
+    def pass_edits_to(self, memory: dict[str, Any]) -> None:
+        now = stored(self._memory)
+        for key in self._before.keys() - now.keys():
+            memory.pop(key, None)
+        memory |= {
+            key: recalled(value) for key, value in now.items() if (key, value) not in self._before.items()
+        }
+        self._before = now
 
 
 ARRAY = "numpy.ndarray"

@@ -79,6 +79,20 @@ def test_a_strategy_and_its_memory_change_between_steps(case):
     assert profits == approx([50 * 50, 50 * 70, 50 * 70, 4000])
 
 
+def test_agents_follow_edits_to_the_instance_that_they_were_given_and_not_each_others(case):
+    model, given = sp.MarketModel(case=case), Stubborn()
+    base, well = agent(model, "base"), agent(model, "well")
+    base.strategy = given
+    well.strategy = base.strategy
+    given.memory["price"] = 7
+    model.step()
+    base.strategy.memory["price"] = 8
+    model.step()
+    bids = model.results().bids
+    assert list(bids.query("agent == 'base'").price) == [7, 8]
+    assert list(bids.query("agent == 'well'").price) == [60, 60]
+
+
 @pytest.mark.parametrize("design", ["seq-dec", "seq-coup", "stoch-coup"])
 @pytest.mark.parametrize(("name", "table"), [("peak", "plants"), ("base", "plants"), ("wind", "wind_farms")])
 def test_a_removed_agent_is_as_if_the_case_lacked_it(windy, design, name, table):
@@ -94,6 +108,20 @@ def test_a_removed_agent_is_as_if_the_case_lacked_it(windy, design, name, table)
     assert name not in set(model.results().dispatch.agent)
 
 
+def test_an_agent_that_leaves_within_a_gas_day_is_warned_of_and_the_ledger_balances(windy, caplog):
+    keys = {
+        "coordination.gas_day_start_hour": 1,
+        "coordination.look_ahead_hours": 1,
+        "scale.power_demand": 1.3,
+    }
+    model = sp.MarketModel(windy, **keys)
+    model.step()
+    agent(model, "peak").remove()
+    model.step()
+    assert "has gas scheduled until the gas day ends" in caplog.text
+    assert model.results().ledger.amount.sum() == approx(0, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -102,6 +130,7 @@ def test_a_removed_agent_is_as_if_the_case_lacked_it(windy, design, name, table)
         lambda model: setattr(agent(model, "peak").strategy, "price_error", 1),
         lambda model: setattr(agent(model, "peak"), "strategy", Stubborn()),
         lambda model: setattr(model.gas, "strategy", Stubborn()),
+        lambda model: setattr(agent(model, "base"), "strategy", Stubborn().model_copy(update={"odd": 1})),
         lambda model: setattr(model, "days", 9),
         lambda model: model.gas.remove(),
         lambda model: model.agents.do("step"),
