@@ -416,7 +416,7 @@ class MarketModel(DayLoop):
                 with self._at_work():
                     self.dismiss(agent)
                 standing = self.gas.standing.positions if self.gas.standing else {}
-                if any(at.agent == agent.name and rates.any() for at, rates in standing.items()):
+                if any(name == agent.name and rates.any() for (_, name, _), rates in standing.items()):
                     logger.warning(
                         "%r has gas scheduled until the gas day ends. It settles that at the next day's prices, "
                         "which its leaving may drive very high.",

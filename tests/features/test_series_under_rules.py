@@ -12,7 +12,7 @@ from pytest import approx
 from scenarios import write_case
 from scenarios.case.case import Demand, Series
 from simulation import load_study, run
-from simulation.model import MarketModel
+from simulation.model import DayLoop
 
 DAYS, PERIODS, HOURS = 3, 4, 6
 START = datetime(2024, 2, 28)
@@ -154,7 +154,7 @@ def test_limits_hold_and_nothing_is_made_or_lost(case, simulate, name, rule):
 def test_a_resumed_run_gives_the_same_results(case, tmp_path, monkeypatch, name, rule):
     write_case(case, tmp_path / "case")
     study = load_study(None, keys_of(rule) | {"case": str(tmp_path / "case"), "designs": [name]})
-    whole, step = run(study, out=tmp_path / "whole"), MarketModel.step
+    whole, step = run(study, out=tmp_path / "whole"), DayLoop.step
 
     def stop_after_a_day(model):
         if model.day == 1:
@@ -162,7 +162,7 @@ def test_a_resumed_run_gives_the_same_results(case, tmp_path, monkeypatch, name,
         step(model)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(MarketModel, "step", stop_after_a_day)
+        patch.setattr(DayLoop, "step", stop_after_a_day)
         run(study, out=tmp_path / "parts")
     resumed = run(study, out=tmp_path / "parts", resume=True)
     for table in whole.summary["tables"]:
