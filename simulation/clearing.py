@@ -187,5 +187,7 @@ def _gas_warnings(gas: Outcome, study: Study) -> Iterator[str]:
             else 'Set gas.flow = "exact" to enforce it.'
         )
         yield f"Gas flows break Weymouth's law, by up to {error:.0%} of a pipe's largest flow. {remedy}"
-    for violation in pressure_violations(gas):
+    for violation in (violations := list(pressure_violations(gas))):
         yield f'The {violation.limit} of node "{violation.node}" is exceeded by {violation.excess:.3g}.'
+    if violations:
+        yield "Shadow prices take the exceeded limits as moved, so they do not say what easing a stated one would save."
