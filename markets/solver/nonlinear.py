@@ -37,10 +37,12 @@ TOLERANCE = 1e-4
 """Of a flow's error, as a share of its pipe's largest flow."""
 HELD = 5 * TOLERANCE
 """The law holds if no error is larger."""
-NEAR = 10 * TOLERANCE
-"""From this error, one more step holds the law."""
+NEAR, FAR = 10 * TOLERANCE, 300 * TOLERANCE
+"""From the first error, one more step holds the law. Beyond the second, a step need not be precise."""
 SETTLED, ROUGHLY_SETTLED = 1e-6, 1e-4
 """A step that changes the cost by less than this share may end the search. A decomposition needs only the second."""
+UNMOVED = 1e-3
+"""So may one whose proximal term is this much smaller still, since then nothing held it back."""
 SLOW = 1e-5
 """After a step that changes the cost by less than this share, the proximal term grows."""
 PROXIMAL_COST = 1e-4
@@ -56,7 +58,7 @@ COLD_FLOW = 0.1
 ROUGH, PRECISE = 1e-6, 1e-10
 NEARLY_BINDING = 0.01
 """Of a row's size."""
-USED = 1e-5
+NOISE = 10 * PRECISE
 """Of a column's usual size."""
 PRESSED = 1e-5
 """A limit holds every optimum if its dual is above this share of the usual cost."""
@@ -132,13 +134,15 @@ class Search:
     def solve(self, problem: Problem, values: Floats, law_duals: Floats | None) -> Point:
         """From `values`, which are cold if they come without duals. Integers are at their bounds, or relaxed.
 
-        Demand is a little higher in the answer than in `problem`, so that its marginals are the cost of one unit more.
+        Demand is a little higher in the answer's values than in `problem`, so that its marginals are the cost of one
+        unit more. Its objective leaves that out.
         """
         program = problem.program
         true = self._unlimited(problem.terms)
         try:
             terms = replace(true.perturbed(program), cost=true.cost)
-            return self._descend(Problem(program, terms), values, law_duals)
+            found = self._descend(Problem(program, terms), values, law_duals)
+            return replace(found, objective=found.objective - float(found.marginals @ program.tie_shift))
         except UNSOLVED:
             # Where demand cannot rise even by the perturbation, the true terms may still have a solution.
             return self._descend(Problem(program, true), values, law_duals)
@@ -164,13 +168,15 @@ class Search:
     def bound(self, problem: Problem, point: Point) -> float:
         """What no physical solution can beat: by the point's own duals, or else by the relaxation on planes there."""
         terms, rows = problem.terms, problem.program.rows
-        bound = _dual_bound(terms, rows, point.duals, point.values)
+        # The duals of one mode's rows say little of the other modes, and may do better at zero.
+        choices = point.duals, point.duals * ~problem.program.switched
+        bound = max(_dual_bound(terms, rows, duals, point.values) for duals in choices)
         if point.objective - bound <= self._rule.gap * self._scales.size_of(point.objective):
             return bound
         planes = self._law.planes(point.values, terms.lower, terms.upper)
         flat = Objective(terms.cost, point.values, np.zeros(problem.width), Matrix((0, problem.width)))
         # Any duals give a bound. The relaxation needs no last resort that the point does without.
-        unused = self._scales.last_resorts & (terms.lower == 0) & (point.values < USED * self._scales.sizes)
+        unused = self._scales.last_resorts & (terms.lower == 0) & (point.values < NOISE * self._scales.sizes)
         with contextlib.suppress(*UNSOLVED):
             quadratic = Quadratic(problem.program, terms.fixing(unused, np.zeros(1)), self._scales)
             answer = quadratic.solve(flat, self.held, planes, np.inf, ROUGH)
@@ -200,7 +206,7 @@ class Search:
             objective = Objective(
                 terms.cost, values, weight * size * self._proximal(terms), law.curvature(values, law_duals)
             )
-            precision = ROUGH if errors[-1] > 300 * TOLERANCE else PRECISE
+            precision = ROUGH if cold is not None or (step > 1 and errors[-1] > FAR) else PRECISE
             tangents = law.tangents(values, cold)
             answer = stepper.step(objective, self.held, tangents, precision)
             values, law_duals, cold, before = answer.values, answer.soft_duals, None, cost
@@ -208,12 +214,13 @@ class Search:
             errors.append(float(law.errors(values).max()))
             complete = not self._hold_violated(program.rows, sizes, values)
             change = abs(cost - before) / size
+            held_back = float(objective.diagonal @ (values - objective.centre) ** 2) / size
             if (
                 complete
                 and precision == PRECISE
                 and not answer.rough
                 and errors[-1] <= min(tolerance, self._error)
-                and change <= self._settled
+                and min(change, held_back / UNMOVED) <= self._settled
             ):
                 break
             if complete and errors[-1] > HELD and _stuck(errors):
@@ -276,7 +283,7 @@ class Search:
 
     def _snapped(self, terms: Terms, values: Floats) -> Floats:
         """What is not produced or not shed must be zero, and not nearly zero."""
-        near = 10 * PRECISE * self._scales.sizes
+        near = NOISE * self._scales.sizes
         return np.where(
             values - terms.lower < near,
             terms.lower,
@@ -333,7 +340,7 @@ class _Stepper:
 
     def step(self, objective: Objective, held: Mask, tangents: Rows, precision: float) -> Answer:
         problem, self._reach = self._problem, self._reach * SHRINKING
-        if (used := self._left_out & (objective.centre > USED * self._scales.sizes)).any():
+        if (used := self._left_out & (objective.centre > NOISE * self._scales.sizes)).any():
             self._left_out, self._lean = self._left_out & ~used, None
         if not self._missed and self._lean_failures < 2:
             with contextlib.suppress(*UNSOLVED):

@@ -257,7 +257,7 @@ def _by_piqp(
         settings = {
             "eps_abs": precision,
             "eps_rel": precision / 1000,
-            "eps_duality_gap_abs": (1e4 if finest else 100) * precision,
+            "eps_duality_gap_abs": (1e4 if finest else max(100, width / 10)) * precision,
             "eps_duality_gap_rel": precision / 1000,
             "max_iter": MOST_ITERATIONS * (2 if count else 1),
             "reg_lower_limit": regularisation,

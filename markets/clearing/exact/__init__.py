@@ -68,10 +68,13 @@ class ExactFlow:
             )
         if market.pricing or schedule is not None:
             solve.allow_pressures_of(start)
-        point, bound = solve.solve(start), -np.inf
+        point, bound = solve.solve(start if last is None else solve.expecting(start, last.choice)), -np.inf
+        last_resorts = solve.last_resorts_of(point)
         if not roughly:
             point, bound = solve.schedule(point), solve.bound(point)
-        self.warm_starts[name] = WarmStart(solve.held, NONE, NONE, point=np.r_[point.values, point.law_duals])
+        self.warm_starts[name] = WarmStart(
+            solve.held, NONE, NONE, last_resorts, np.r_[point.values, point.law_duals]
+        )
         values, marginals = (
             compiled.by_submodel(point.values),
             [point.marginals[at] for at in compiled.assembly.places],

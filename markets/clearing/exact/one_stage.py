@@ -16,7 +16,7 @@ from markets.model.compiled import DEMAND, SHED, CompiledModel
 from markets.solver import thresholds
 from markets.solver.integers import StoppingRule, is_whole
 from markets.solver.linear import Interior
-from markets.solver.nonlinear import NEAR, USED, Point, Search
+from markets.solver.nonlinear import NEAR, NOISE, Point, Search
 from markets.solver.presolve import activity_limits
 from markets.solver.problem import Problem
 from markets.solver.program import EAGER, UNSOLVED, Assembly, Floats, Indices, InfeasibleError, Matrix, spread
@@ -33,6 +33,8 @@ dearer than any redispatch, and cheaper than the shedding that would keep it."""
 HEADROOM = 0.01
 """A limit is widened by this share more than it must be. With no room at all, one unit more would have no price."""
 INTEGER_ROUNDS = 4
+USED = 1e-5
+"""Of a column's usual size."""
 
 
 class Start(NamedTuple):
@@ -153,6 +155,15 @@ class ExactSolve:
             if name in model.columns:
                 values[self._gas(name)] = np.concatenate([own[model.columns[name]]] * len(self._networks))
         return Start(values, np.zeros(len(self._law.flows)))
+
+    def last_resorts_of(self, point: Point) -> Indices:
+        return np.flatnonzero(self._scales.last_resorts & (point.values > NOISE * self._scales.sizes))
+
+    def expecting(self, start: Start, last_resorts: Indices) -> Start:
+        """A search leaves out the last resorts that its start does without, and is slow to find that it needs them."""
+        values = start.values.copy()
+        values[last_resorts] = np.maximum(values, USED * self._scales.sizes)[last_resorts]
+        return start._replace(values=values)
 
     def allow_pressures_of(self, start: Start) -> None:
         """Balancing keeps the limits that the schedule was given, and a pricing run those of its market."""
