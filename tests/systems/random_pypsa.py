@@ -10,7 +10,7 @@ def random_network(seed):
     hours, count = [(1, 24), (3, 8), (4, 12), (0.5, 10)][seed % 4]
     n = pypsa.Network()
     n.set_snapshots(pd.date_range("2024-03-01", periods=count, freq=pd.Timedelta(hours=hours)))
-    n.snapshot_weightings.loc[:, :] = float(hours)
+    n.snapshot_weightings = pd.DataFrame(float(hours), n.snapshots, n.snapshot_weightings.columns)
     mesh, island = ["a", "b", "c", "d"], "isle"
     buses = [*mesh, island]
 
