@@ -1,5 +1,6 @@
 """The fast backend: compiled matrices, kept in HiGHS and solved warm, and the likely directions that it tries first."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -25,7 +26,7 @@ from markets.solver.guided import Guided, GuidedByInterior, GuidedStarts
 from markets.solver.integers import StoppingRule, solve_integers
 from markets.solver.linear import Simplex, WarmStart
 from markets.solver.parallel import Workers
-from markets.solver.program import Assembly, Floats, Indices, Matrix, Program, Solution, Terms
+from markets.solver.program import Assembly, Floats, Indices, Matrix, Program, Solution, SolverError, Terms
 from markets.solver.ties import by_tie_rule
 
 DIRECTIONS, MODES = "pipes.is_forward", "stations.in_first_mode"
@@ -167,7 +168,9 @@ class FastBackend:
         if sum(len(market.terms[k].cost) for k in split) >= thresholds.BENDERS_FROM_COLUMNS:
             shared = with_shared_limits(market, split)
             if _alike(shared.part(split)):
-                return self._solve_split(shared, split, rule)
+                # If the decomposition is left undecided, the market is solved in one piece.
+                with contextlib.suppress(SolverError):
+                    return self._solve_split(shared, split, rule)
         compiled = compile_market(market.submodels, len(market.probabilities))
         simplex, terms = self._simplex(compiled), compiled.assembly.terms(market.terms, market.weights)
         if market.probabilities:
@@ -233,6 +236,7 @@ class FastBackend:
             [*np.concatenate([r.sources for r in recourses]), *range(len(terms.cost))[-len(split) :]]
         )
         whole = master.simplex.fork(solvers[0].warm_start())
+        whole.admit(solution.values)
         if (rows := cvar.rows()) is not None:
             whole.add(rows)
         solution = _by_tie_rule(first, master, whole, terms.fixing(held, solution.values[held]), solution)

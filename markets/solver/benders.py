@@ -13,7 +13,7 @@ import numpy as np
 
 from markets.solver import thresholds
 from markets.solver.integers import StoppingRule, rounded, solve_integers
-from markets.solver.linear import Simplex
+from markets.solver.linear import SLACK, Simplex
 from markets.solver.parallel import Workers
 from markets.solver.program import (
     UNSOLVED,
@@ -100,8 +100,6 @@ class CutPool:
 
 # The master has a great many optima of equal cost. Without tiny costs it wanders among them at every solve.
 PERTURBATION_SHARE = 0.3
-# Dense cuts often leave HiGHS this far outside its tolerances. The bound allows for it, and a cold solve is dear.
-SLACK = 1e-4
 
 
 class Master:

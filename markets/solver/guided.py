@@ -164,12 +164,7 @@ class Guided:
         if not branching:
             return incumbent.result(timed_out=rule.seconds_left <= 0)
         self._whole.adopt(self._relaxed.warm_start())
-        try:
-            return search(self._whole, terms, incumbent, guesser)
-        except SolverError:
-            if not math.isfinite(incumbent.gap):
-                raise
-            return incumbent.result(timed_out=False)
+        return search(self._whole, terms, incumbent, guesser)
 
     def by_tie_rule(self, solution: Solution, rule: TieRule) -> Solution:
         """In the small program that gave the solution, unless branching found it."""

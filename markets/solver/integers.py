@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from markets.solver import thresholds
-from markets.solver.linear import ALWAYS, NO_SOLUTION, Simplex, Status, highs_model, stop
+from markets.solver.linear import ALWAYS, NO_SOLUTION, Options, Simplex, Status, highs_model, stop
 from markets.solver.native import mixed_integer
 from markets.solver.parallel import in_own_process, interruptible
 from markets.solver.program import (
@@ -151,6 +151,8 @@ SEARCHED = {
 PROVE_ONLY = {**SEARCHED, "mip_allow_restart": False}
 # Of the time left, this share is kept for the solve that prices what was found.
 KEPT_BACK = 0.1
+# Tried in turn, until one decides.
+ATTEMPTS: tuple[Options, ...] = ({}, {"presolve": "off"}, {"mip_lp_solver": "ipx", "random_seed": 1})
 
 
 def branch(
@@ -158,27 +160,29 @@ def branch(
 ) -> tuple[Floats, float, bool]:
     """The binaries, a bound, and whether time ran out. Fewer rows are a relaxation, so the bound holds for all."""
     free, program = simplex.free, simplex.program
-    seconds = (1 - KEPT_BACK) * max(simplex.deadline() - time.monotonic(), 0.0)
     integer = program.integer[free]
     rows, priced = simplex.active_rows(terms), program.parameter & (terms.cost != 0)
     offset = terms.offset + float(terms.cost[priced] @ terms.lower[priced])
-    problem = (
-        {**ALWAYS, "mip_rel_gap": gap, "time_limit": seconds, **options},
-        highs_model(rows, Terms(terms.lower[free], terms.upper[free], terms.cost[free], offset), integer),
-        None if start is None else start.values[free],
-    )
-    if rows.matrix.nnz >= thresholds.OWN_PROCESS_FROM_ENTRIES:
-        found = in_own_process(mixed_integer, None, *problem)
-    else:
-        highs = highspy.Highs()
-        found = interruptible(partial(mixed_integer, highs, *problem), partial(stop, highs))
-    if found.status in NO_SOLUTION:
-        raise InfeasibleError
-    stopped = found.status == Status.kTimeLimit
-    if found.values is not None:
-        return np.round(found.values[integer]), found.bound, stopped
-    if stopped:
-        raise OutOfTimeError
+    model = highs_model(rows, Terms(terms.lower[free], terms.upper[free], terms.cost[free], offset), integer)
+    for attempt in ATTEMPTS:
+        seconds = (1 - KEPT_BACK) * max(simplex.deadline() - time.monotonic(), 0.0)
+        problem = (
+            {**ALWAYS, "mip_rel_gap": gap, "time_limit": seconds, **options, **attempt},
+            model,
+            None if start is None else start.values[free],
+        )
+        if rows.matrix.nnz >= thresholds.OWN_PROCESS_FROM_ENTRIES:
+            found = in_own_process(mixed_integer, None, *problem)
+        else:
+            highs = highspy.Highs()
+            found = interruptible(partial(mixed_integer, highs, *problem), partial(stop, highs))
+        if found.status in NO_SOLUTION:
+            raise InfeasibleError
+        stopped = found.status == Status.kTimeLimit
+        if found.values is not None:
+            return np.round(found.values[integer]), found.bound, stopped
+        if stopped:
+            raise OutOfTimeError
     raise SolverError(
         f"HiGHS stopped without a solution: {highspy.Highs().modelStatusToString(found.status)}."
     )
@@ -213,6 +217,10 @@ def search(simplex: Simplex, terms: Terms, incumbent: Incumbent, guesser: Guesse
                 _branch(simplex, terms, incumbent, improve(simplex, terms, incumbent, relaxed.values))
     except OutOfTimeError:
         return incumbent.result(timed_out=True)
+    except UNSOLVED:
+        # A solve that fails takes nothing from what is already found and proven.
+        if not math.isfinite(incumbent.gap):
+            raise
     return incumbent.result(timed_out=False)
 
 
@@ -251,7 +259,7 @@ def _search_near(simplex: Simplex, terms: Terms, incumbent: Incumbent, values: F
     It also meets most of the lazy rows that whole solutions violate, each of which would cost a new search.
     """
     whole = simplex.program.integer & is_whole(values)
-    with contextlib.suppress(InfeasibleError):
+    with contextlib.suppress(*UNSOLVED):
         choice, _, _ = branch(
             simplex, terms.fixing(whole, np.round(values[whole])), incumbent.rule.gap, None, {}
         )

@@ -103,13 +103,39 @@ def run_until(highs: highspy.Highs, deadline: float, options: Options) -> highsp
     return highs.getModelStatus()
 
 
+@contextlib.contextmanager
+def with_options(highs: highspy.Highs, options: Options) -> Iterator[None]:
+    before = {name: highs.getOptionValue(name)[1] for name in options}
+    set_options(highs, options)
+    try:
+        yield
+    finally:
+        set_options(highs, before)
+
+
 PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 OPTIONS = {
     "simplex_dual_edge_weight_strategy": 1  # Devex: steepest edge's weights cost more than a warm solve.
 }
 DUAL, PRIMAL = 1, 4
+INTERIOR_OPTIONS: Options = {
+    "solver": "ipx",
+    # The simplex that tidies up after a crossover could spend the whole time limit on one bad guess.
+    "simplex_iteration_limit": 3000,
+}
+# Linepack chains each pressure to the one before, so some vertices are all but singular, and a path through one is
+# lost. These are tried in turn, from cold, until one decides. The last ones need no vertex, and leave no basis.
+COLD_ATTEMPTS: tuple[Options, ...] = (
+    {},
+    {**INTERIOR_OPTIONS, "presolve": "off"},
+    {"factor_pivot_threshold": 0.5},
+    {**INTERIOR_OPTIONS, "run_crossover": "off", "ipm_optimality_tolerance": 1e-12},
+    {**INTERIOR_OPTIONS, "run_crossover": "off", "presolve": "off"},
+)
 DECIDED = (Status.kOptimal, Status.kModelEmpty, *NO_SOLUTION)
 VIOLATION = 1e-6
+# Dense cuts often leave HiGHS this far outside its tolerances. A bound allows for it, and a cold solve is dear.
+SLACK = 1e-4
 DUAL_TOLERANCE = 1e-6
 ROUNDING = 1e-10
 # A lazy row that has not bound through this many warm starts is let go.
@@ -202,19 +228,29 @@ class Simplex:
         """Hold these rows too, until the next restart."""
         self._extra = rows if self._extra is None else join_rows([self._extra, rows])
 
+    def admit(self, values: Floats) -> None:
+        """Move each limit that this solution misses by rounding. With columns fixed at it, nothing else may make up."""
+        rows = self.program.rows
+        at = rows.matrix @ values
+        shift = at - np.clip(at, rows.lower, rows.upper)
+        shift[np.abs(shift) > SLACK] = 0.0
+        self.program = replace(self.program, rows=Rows(rows.matrix, rows.lower + shift, rows.upper + shift))
+
     def solve_without_ties(self, terms: Terms) -> Solution:
         """The optimum that the tie rule picks. Its basis is all but always optimal for the true terms too."""
         # Where demand cannot rise even by the perturbation, the true terms may still have a solution.
         with contextlib.suppress(*UNSOLVED):
             self._optimise(terms.perturbed(self.program))
         # One change at a time: under the true costs, with all their ties, the dual simplex would wander.
-        self._optimise(replace(terms, cost=terms.cost + self.program.tie_cost))
-        assert self._highs is not None
-        self._highs.setOptionValue("simplex_strategy", PRIMAL)
+        with contextlib.suppress(SolverError):
+            self._optimise(replace(terms, cost=terms.cost + self.program.tie_cost))
+            assert self._highs is not None
+            self._highs.setOptionValue("simplex_strategy", PRIMAL)
         try:
             return self.solve(terms)
         finally:
-            self._highs.setOptionValue("simplex_strategy", DUAL)
+            if self._highs is not None:
+                self._highs.setOptionValue("simplex_strategy", DUAL)
 
     def solve(self, terms: Terms, *, all_rows: bool = True) -> Solution:
         """Without `all_rows`, of the rows held so far: its objective is a bound, and its values may be no solution."""
@@ -383,24 +419,29 @@ class Simplex:
             check(self._highs.setBasis(basis_of(found.columns, found.rows[self._active])), "the warm start")
 
     def _run(self, highs: highspy.Highs, *, long: bool) -> None:
-        """Unperturbed, a short solve is quicker, but a long one stalls on ties.
+        """Unperturbed, a short solve is quicker, but a long one stalls on ties."""
 
-        A warm solve can end undecided where a cold one does not.
-        """
-
-        def decided(perturbation: float, iterations: int) -> bool:
-            options = {"simplex_iteration_limit": iterations, PERTURBATION: perturbation}
+        def decided(options: Options) -> bool:
             status, info = run_until(highs, self.deadline(), options), highs.getInfo()
             missed = max(info.max_primal_infeasibility, info.max_dual_infeasibility)
             return status in DECIDED or (status == Status.kUnknown and missed < self.slack)
 
-        quickly = not long and decided(0.0, 3000 + highs.getNumRow() // 8)
-        if not quickly and not decided(1.0, highspy.kHighsIInf):
+        def decided_cold(options: Options) -> bool:
             highs.clearSolver()
             highs.setOptionValue("simplex_strategy", DUAL)
-            if not decided(1.0, highspy.kHighsIInf):
-                status = highs.modelStatusToString(highs.getModelStatus())
-                raise SolverError(f"HiGHS stopped without a solution: {status}.")
+            with with_options(highs, options):
+                return decided({})
+
+        if not (
+            (
+                not long
+                and decided({"simplex_iteration_limit": 3000 + highs.getNumRow() // 8, PERTURBATION: 0.0})
+            )
+            or decided({"simplex_iteration_limit": highspy.kHighsIInf, PERTURBATION: 1.0})
+            or any(map(decided_cold, COLD_ATTEMPTS))
+        ):
+            status = highs.modelStatusToString(highs.getModelStatus())
+            raise SolverError(f"HiGHS stopped without a solution: {status}.")
         if highs.getModelStatus() in NO_SOLUTION:
             raise InfeasibleError
 
@@ -464,16 +505,12 @@ class Simplex:
 
 
 PRECISION = 1e-9
-INTERIOR_OPTIONS: Options = {
-    "solver": "ipx",
-    # The simplex that tidies up after a crossover could spend the whole time limit on one bad guess.
-    "simplex_iteration_limit": 3000,
-}
 # Tried in turn, until one decides. The perturbation that settles a price at a kink is below PRECISION in a costly day.
 ATTEMPTS: tuple[Options, ...] = (
     {"ipm_optimality_tolerance": 1e-12, "run_crossover": "off"},
     {"ipm_optimality_tolerance": PRECISION, "run_crossover": "off"},
     {"ipm_optimality_tolerance": PRECISION, "run_crossover": "on"},
+    {"ipm_optimality_tolerance": PRECISION, "run_crossover": "off", "presolve": "off"},
 )
 # A row binds if its dual is more than this share of the largest.
 BINDING = 1e-9
@@ -546,7 +583,7 @@ class Interior(Simplex):
         highs.changeObjectiveOffset(self._offset)
         for attempt in ATTEMPTS:
             highs.clearSolver()
-            status = run_until(highs, self.deadline(), {**INTERIOR_OPTIONS, **attempt, "presolve": "on"})
+            status = run_until(highs, self.deadline(), {**INTERIOR_OPTIONS, "presolve": "on", **attempt})
             if status in NO_SOLUTION and self._among_optima:
                 # With so much pinned, presolve can take rounding for a conflict.
                 highs.clearSolver()
@@ -574,7 +611,8 @@ class Interior(Simplex):
     def _pinned(self, values: Floats, duals: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Where they are, and not on the limits themselves, which may not all be met to the last digit."""
         room = np.abs(values - np.where(duals > 0, lower, upper))
-        pressed = (np.abs(duals) > np.maximum(room, self._dual_tolerance)) | (lower == upper)
+        # A dual far below the dearest cost is still real if the room is smaller yet, and a row may move by thousands.
+        pressed = (np.abs(duals) > np.maximum(room, DUAL_TOLERANCE)) | (lower == upper)
         lower, upper = np.minimum(lower, values), np.maximum(upper, values)
         return np.where(pressed, values, lower), np.where(pressed, values, upper)
 
