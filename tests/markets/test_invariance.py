@@ -8,10 +8,13 @@ import pytest
 from pytest import approx
 
 from agents.designs import DESIGNS
+from scenarios import load_case
 from scenarios.case.case import Demand
 from scenarios.case.gas import GasDemandStep, GasNode, GasProducer
 from scenarios.case.power import Battery, Plant, PowerToGasPlant
 from scenarios.case.row import columns
+from simulation import load_study
+from simulation.model import DayLoop
 from tests.random_systems import random_case, tables_of
 
 SEEDS = range(4)
@@ -128,6 +131,20 @@ def test_no_total_moves(design, seed):
         assert costs_of(change(scarce_case(seed)), design, seed) == approx(
             as_drawn(design, seed), rel=1e-5
         ), change
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", DESIGNS)
+def test_reversing_all_ids_moves_no_total_of_the_papers_day_by_more_than_twice_the_gap(design):
+    study = load_study("paper", {"wind.capacity_mw": 750, "designs": [design]})
+    case, totals = load_case(study.case), []
+    for each in (case, renamed(case)):
+        model = DayLoop(study, design, each)
+        model.step()
+        (costs,) = model.record.tables["costs"].to_pylist()
+        assert not costs["ties_unbroken"]
+        totals.append(costs["total_cost"])
+    assert totals[1] == approx(totals[0], rel=2 * study.solver.gap)
 
 
 def certain(seed):
