@@ -3,6 +3,9 @@
 A penalty only ranks a last resort. Where one is at the margin, the market is solved again for its prices alone. Each
 such last resort may then be used as far as it was, and a little further, at what it is really worth: unserved fuel at
 its value to the plant, and a missed target at nothing.
+
+Before it curtails fuel, a gas market apart goes to lengths that only the penalty justifies, and the cost of the last of
+those is no price either. Where it passes both the fuel's worth and every accepted offer, curtailment may go on.
 """
 
 from collections.abc import Callable, Sequence
@@ -39,11 +42,29 @@ def without_penalties(market: Market, cleared: Cleared, solve: Callable[[Market]
             for k in alike:
                 wider[k] = union
         if all(np.array_equal(*pair) for pair in zip(opened, wider, strict=True)):
-            return replace(
-                cleared, marginals=priced.marginals, timed_out=cleared.timed_out or priced.timed_out
-            )
+            break
         opened = wider
-        priced = solve(_pricing_run(market, cleared, opened))
+        priced = solve(run := _pricing_run(market, cleared, opened))
+    if priced is not cleared and market.submodels[0].good == "gas":
+        while (further := _curtailing_further(market, cleared, run, priced, opened[0])) is not None:
+            priced = solve(run := further)
+    return replace(cleared, marginals=priced.marginals, timed_out=cleared.timed_out or priced.timed_out)
+
+
+def _curtailing_further(
+    market: Market, cleared: Cleared, run: Market, priced: Cleared, opened: Mask
+) -> Market | None:
+    """The pricing run without the limit on fuel whose price is too high. None if there is none."""
+    model, true, own = market.submodels[0].model, market.terms[0], run.terms[0]
+    accepted = ~market.penalties[0].columns & ~model.program.parameter & (cleared.values[0] > USED)
+    ceiling = np.maximum(own.cost, true.cost[accepted].max(initial=0.0))
+    dear = (
+        opened & (own.upper < true.upper) & (own.cost - priced.marginals[0] > (1 + AT_THE_MARGIN) * ceiling)
+    )
+    if not (dear := dear & np.isin(np.arange(len(dear)), model.columns["fuel.unserved"])).any():
+        return None
+    own = replace(own, upper=np.where(dear, true.upper, own.upper), cost=np.where(dear, ceiling, own.cost))
+    return replace(run, terms=(own, *run.terms[1:]))
 
 
 def with_shared_limits(market: Market, scenarios: Sequence[int]) -> Market:

@@ -284,7 +284,9 @@ class Simplex:
         (rows, _), own = self.all_rows(), self._matrix.shape[0]
         reduced = solution.marginals * ~self.program.parameter
         lower, upper = self._pinned(solution.values, reduced, terms.lower, terms.upper)
-        least, most = self._pinned(rows.matrix @ solution.values, self._duals, rows.lower, rows.upper)
+        least, most = self._pinned(at := rows.matrix @ solution.values, self._duals, rows.lower, rows.upper)
+        # This optimum stays feasible, though it meets its rows only to rounding.
+        least, most = np.where(least == most, at, [np.minimum(least, at), np.maximum(most, at)])
         self.program = replace(self.program, rows=Rows(self.program.rows.matrix, least[:own], most[:own]))
         if self._extra is not None:
             self._extra = Rows(self._extra.matrix, least[own:], most[own:])
@@ -424,6 +426,10 @@ class Simplex:
         def decided(options: Options) -> bool:
             status, info = run_until(highs, self.deadline(), options), highs.getInfo()
             missed = max(info.max_primal_infeasibility, info.max_dual_infeasibility)
+            if self._among_optima and status in NO_SOLUTION:
+                # An optimum is known, so the primal simplex has taken rounding for a conflict.
+                highs.setOptionValue("simplex_strategy", DUAL)
+                return False
             return status in DECIDED or (status == Status.kUnknown and missed < self.slack)
 
         def decided_cold(options: Options) -> bool:

@@ -8,6 +8,7 @@ from agents.operators.electricity import covering
 from scenarios import load_case
 from scenarios.wind.settings import WindSettings
 from scenarios.wind.sources import wind_source
+from simulation import load_study
 
 CONTRACT = {"gfpp": {"strategy": "contract", "price": 2}}
 WELL = {"well": {"capacity": 700, "cost": 2}}
@@ -75,6 +76,14 @@ def test_curtailed_gas_is_worth_what_it_was_to_the_plant(case_of, simulate, back
     case = case_of([120], plants=plants, gas_producers=WELL)
     run = simulate(case, "seq-dec", agents=CONTRACT, solver={"backend": backend})
     assert run.prices(market="gas") + run.prices("balancing", "gas") == approx([4, 4.4])
+
+
+def test_what_only_a_penalty_justifies_sets_no_price(simulate):
+    """On day 5 the last gas that pressures let through to plant-11 costs over 200. No offer or use is worth 10."""
+    keys = {key: getattr(load_study("winter-outage"), key) for key in ("gas", "agents", "solver", "shocks")}
+    run = simulate(load_case("ieee24-gas12"), "seq-dec", days=5, **keys)
+    assert run["fuel"].query("day == 5 and stage == 'day_ahead'").unserved.sum() > 100
+    assert run["prices"].query("stage == 'day_ahead' and market == 'gas'").price.max() < 10
 
 
 def test_a_store_that_is_drawn_and_refilled_sets_no_penalty_as_a_price(case_of, clear):
