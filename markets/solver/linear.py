@@ -285,8 +285,9 @@ class Simplex:
         reduced = solution.marginals * ~self.program.parameter
         lower, upper = self._pinned(solution.values, reduced, terms.lower, terms.upper)
         least, most = self._pinned(at := rows.matrix @ solution.values, self._duals, rows.lower, rows.upper)
-        # This optimum stays feasible, though it meets its rows only to rounding.
-        least, most = np.where(least == most, at, [np.minimum(least, at), np.maximum(most, at)])
+        if not self._keeps_rest:
+            # A vertex stays feasible, though it meets its rows only to rounding.
+            least, most = np.where(least == most, at, [np.minimum(least, at), np.maximum(most, at)])
         self.program = replace(self.program, rows=Rows(self.program.rows.matrix, least[:own], most[:own]))
         if self._extra is not None:
             self._extra = Rows(self._extra.matrix, least[own:], most[own:])

@@ -36,6 +36,8 @@ STALLED = 1e-7
 """A solve that stalls counts if it misses no limit and no slope by more than this, which is HiGHS's own tolerance."""
 MOST_ITERATIONS = 60
 SAME_COST = 1e-7
+MISSED = 1e-5
+"""The rule has failed if its choice misses a row by this share of the sizes of its terms."""
 STRONGEST = 1e4
 """Preferences are scaled to this, so that the slightest stands clear of the dual tolerance in any unit of gas."""
 
@@ -59,6 +61,7 @@ def by_tie_rule(solver: Simplex, terms: Terms, solution: Solution, rule: TieRule
     """The solution with its integers kept, and the rule's choice for the rest. If that fails, it is marked as tied."""
     integer = solver.program.integer
     terms = terms.fixing(integer, np.round(solution.values[integer]))
+    rows = solver.all_rows()[0]
     with contextlib.suppress(*UNSOLVED, OutOfTimeError), solver.narrowing():
         within, values = solver.keep_to_optima(terms)
         if (preference := rule.preference * (within.lower < within.upper)).any():
@@ -76,9 +79,14 @@ def by_tie_rule(solver: Simplex, terms: Terms, solution: Solution, rule: TieRule
         # What is not produced or not shed must be zero, and not nearly zero.
         values = np.where(~solver.program.parameter & (values - terms.lower < UNMOVED), terms.lower, values)
         cost = terms.cost_of(values)
-        if relative_gap(cost, solution.objective) < SAME_COST:
+        if relative_gap(cost, solution.objective) < SAME_COST and _meets(rows, values):
             return replace(solution, values=values, objective=cost, bound=min(solution.bound, cost))
     return replace(solution, tied=True)
+
+
+def _meets(rows: Rows, values: Floats) -> bool:
+    at, room = rows.matrix @ values, MISSED * (100 + abs(rows.matrix) @ np.abs(values))
+    return bool(((rows.lower - room <= at) & (at <= rows.upper + room)).all())
 
 
 def _least_squares(
