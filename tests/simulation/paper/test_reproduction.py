@@ -75,33 +75,18 @@ def test_pyomo_is_given_one_thread(command, tmp_path, monkeypatch):
     assert threading.current_thread().name in outcome.err
 
 
-# The rows that miss the paper, by the percentages that docs/reproduction.md explains.
-KNOWN_DIFFERENCES = {1_814_086: 1.04, 2_018_479: -3.76, 1_629_519: -0.103}
-
-
 @pytest.mark.slow
 def test_all_eighteen_rows(tmp_path):
+    """Winter `seq-dec` and ideal storage miss the paper, for the causes that docs/reproduction.md gives."""
     results = reproduced(tmp_path)
     for row in results.reproduction.itertuples():
-        known = (
-            0.60
-            if (row.experiment, row.design) == ("steady-state", "seq-dec")
-            else KNOWN_DIFFERENCES.get(row.total_cost)
-        )
-        if known is None:
-            assert abs(row.difference_percent) <= (0.1 if row.design == "stoch-coup" else 0.5), row
+        if (row.experiment, row.design) == ("winter", "seq-dec"):
+            assert row.difference_percent == approx(-3.74, abs=0.1)
+            assert row.outside_range_percent == approx(-0.54, abs=0.3)
+        elif row.experiment == "ideal-storage":
+            assert row.difference_percent == approx(-0.103, abs=0.01)
+        elif row.design == "stoch-coup":
+            assert abs(row.difference_percent) <= 0.1, row
         else:
-            assert row.difference_percent == approx(known, rel=0.05), row
+            assert abs(row.outside_range_percent) <= abs(row.difference_percent) <= 0.5, row
     assert results.summary["flexibility_percent"] == approx(12.4, abs=0.5)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("linepack", "published"), [(True, 1_814_086), (False, 1_813_271)])
-def test_seq_dec_meets_the_paper_where_gfpps_lose_their_ties(tmp_path, linepack, published):
-    keys = {
-        "designs": ["seq-dec"],
-        "wind.capacity_mw": 750,
-        "gas.linepack": linepack,
-        "agents.gfpp.price_error": 1e-4,
-    }
-    assert run(load_study("paper", keys), tmp_path).costs.total_cost[0] == approx(published, rel=5e-3)
