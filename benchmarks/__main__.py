@@ -3,17 +3,7 @@
 import argparse
 import os
 import platform
-from collections.abc import Iterator
 from importlib import import_module
-
-from benchmarks.measuring import Row, in_fresh_process, within
-
-
-def exact() -> Iterator[Row]:
-    day, ipopt = in_fresh_process(import_module("benchmarks.exact_flow").measure)
-    yield within(*day, "s", 10)
-    yield within(*ipopt, "s", 1)
-
 
 GROUPS = {
     "sequential": "benchmarks.backends",
@@ -26,7 +16,9 @@ GROUPS = {
     "sweeps": "benchmarks.scaling",
     "size": "benchmarks.size",
     "series": "benchmarks.series",
-    "exact": __name__,
+    "exact": "benchmarks.exact_flow",
+    "ipopt": "benchmarks.exact_flow",
+    "week": "benchmarks.exact_flow",
     "stochastic": "benchmarks.backends",
 }
 

@@ -1,6 +1,6 @@
 """The coupled day-ahead market under exact flow, stated afresh from a case and solved by Ipopt.
 
-It shares no equation with Sparkspread, so it serves as a check as well as a baseline. It knows flat offers, lines,
+It shares no equation with Sparkspread, so it serves as a check as well as a baseline. It knows offers, ramps, lines,
 pipes, storage and compressors without a bypass, and it holds the closing targets as equalities.
 """
 
@@ -24,6 +24,7 @@ class Answer:
     """Nodes × periods."""
     seconds: float
     """Of CPU time in Ipopt, without the building of the model."""
+    finished: bool
 
 
 class _Model:
@@ -47,7 +48,9 @@ class _Model:
         self.limits["ubg"] += [upper] * rows.numel()
 
 
-def clear_with_ipopt(case: Case, wind_mw: Floats, *, margin: float = 0.0, linepack: bool = True) -> Answer:
+def clear_with_ipopt(
+    case: Case, wind_mw: Floats, *, margin: float = 0.0, linepack: bool = True, most_seconds: float = 1e6
+) -> Answer:
     """`wind_mw` is farms × periods."""
     model, hours = _Model(case.settings.periods_per_day), case.settings.period_hours
     gas = _net_of_demand(model, case.gas_nodes, case.gas_demand.rates, case.settings.gas_shed_cost * hours)
@@ -56,18 +59,22 @@ def clear_with_ipopt(case: Case, wind_mw: Floats, *, margin: float = 0.0, linepa
     flows = _add_gas_network(model, case, gas, margin, linepack)
     model.hold(casadi.vertcat(*gas.values()))
     columns = casadi.vertcat(*model.columns)
-    options: dict[str, Any] = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    options: dict[str, Any] = {
+        "print_time": False,
+        "ipopt": {"print_level": 0, "sb": "yes", "max_cpu_time": most_seconds},
+    }
     solver = casadi.nlpsol(
         "market", "ipopt", {"x": columns, "f": model.cost, "g": casadi.vertcat(*model.rows)}, options
     )
     began = time.process_time()
     found = solver(**model.limits)
     seconds = time.process_time() - began
-    if not solver.stats()["success"]:
+    finished = solver.stats()["success"]
+    if not finished and seconds < most_seconds:
         raise RuntimeError(f"Ipopt stopped: {solver.stats()['return_status']}.")
     duals = found["lam_g"].full().ravel()[-len(gas) * model.periods :].reshape(len(gas), -1)
     read = casadi.Function("flows", [columns], [casadi.horzcat(*flows).T])
-    return Answer(float(found["f"]), read(found["x"]).full(), -duals / hours, seconds)
+    return Answer(float(found["f"]), read(found["x"]).full(), -duals / hours, seconds, finished)
 
 
 def _net_of_demand(model: _Model, nodes: Any, demand: Floats, shed_cost: float) -> dict[str, Any]:
@@ -75,6 +82,15 @@ def _net_of_demand(model: _Model, nodes: Any, demand: Floats, shed_cost: float) 
         node.id: (model.variable(0, rates, shed_cost) if rates.any() else 0) - casadi.SX(rates)
         for node, rates in zip(nodes, demand[:, : model.periods], strict=True)
     }
+
+
+def _offered(model: _Model, steps: list[tuple[float, float]], hours: float) -> Any:
+    """Each step is where it ends, and its cost."""
+    ends, costs = np.transpose(sorted(steps))
+    return sum(
+        model.variable(0, width, cost * hours)
+        for width, cost in zip(np.diff(ends, prepend=0), costs, strict=True)
+    )
 
 
 def _add_power(model: _Model, case: Case, wind_mw: Floats, gas: dict[str, Any]) -> None:
@@ -89,7 +105,12 @@ def _add_power(model: _Model, case: Case, wind_mw: Floats, gas: dict[str, Any]) 
     for farm, expected_mw in zip(case.wind_farms, wind_mw, strict=True):
         net[farm.bus] += model.variable(0, expected_mw)
     for plant in case.plants:
-        output = model.variable(0, plant.capacity_mw, (plant.cost_per_mwh or 0.0) * hours)
+        steps = [(step.up_to_mw, step.cost_per_mwh) for step in case.plant_steps if step.plant == plant.id]
+        output = _offered(model, steps or [(plant.capacity_mw, plant.cost_per_mwh or 0.0)], hours)
+        ramps = plant.ramp_down_mw_per_hour, plant.ramp_up_mw_per_hour
+        if ramps != (None, None):
+            down, up = (np.inf if ramp is None else hours * ramp for ramp in ramps)
+            model.hold(casadi.diff(output), -down, up)
         net[plant.bus] += output
         if plant.gas_node is not None:
             gas[plant.gas_node] -= plant.fuel_per_mwh * output
@@ -100,7 +121,8 @@ def _add_power(model: _Model, case: Case, wind_mw: Floats, gas: dict[str, Any]) 
 def _add_gas_supply(model: _Model, case: Case, gas: dict[str, Any]) -> None:
     hours = case.settings.period_hours
     for producer in case.gas_producers:
-        gas[producer.node] += model.variable(0, producer.capacity, (producer.cost or 0.0) * hours)
+        steps = [(step.up_to, step.cost) for step in case.producer_steps if step.producer == producer.id]
+        gas[producer.node] += _offered(model, steps or [(producer.capacity, producer.cost or 0.0)], hours)
     for store in case.gas_storage:
         net = model.variable(0, store.withdrawal_max, store.cost * hours) - model.variable(
             0, store.injection_max

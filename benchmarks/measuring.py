@@ -125,7 +125,7 @@ def check_equal(ours: list[float], theirs: list[float], gap: float) -> None:
 
 def faster(work: str, our_seconds: float, other_seconds: float, times: float) -> Row:
     return Row(
-        work, f"{our_seconds:.1f} s", f"{other_seconds:.1f} s", other_seconds / our_seconds, f">= {times}"
+        work, f"{our_seconds:.3g} s", f"{other_seconds:.3g} s", other_seconds / our_seconds, f">= {times}"
     )
 
 

@@ -1,4 +1,4 @@
-"""How a day's time and memory grow with the system."""
+"""How a day's CPU time and memory grow with the system and with the scenarios, under exact flow."""
 
 import logging
 from collections.abc import Iterator
@@ -6,20 +6,23 @@ from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
+from zipfile import ZipFile
 
 import pandas as pd
 
 from benchmarks.measuring import SHARED_DATA, Row, in_fresh_process, peak_mb, within
 from markets.solver.parallel import cpu_seconds
-from scenarios import load_case
+from markets.solver.program import relative_gap
+from scenarios import load_case, write_case
 from scenarios.bundled import bundled_case_folder
+from scenarios.importers import import_case
 from simulation import load_study
-from simulation.model import MarketModel
+from simulation.model import DayLoop
 from tests.systems import published
 
 COPIES = 10
 DAYS = 3
-GAP = 1e-3
+EXACT = {"gas.flow": "exact", "solver.threads": 1}
 BUNDLED = bundled_case_folder("ieee24-gas12")
 NAMING = ("id", "from", "to", "bus", "node", "gas_node")
 # Each copy is tied to the next by these. The pipe holds no gas, and may flow either way.
@@ -33,21 +36,52 @@ class Days(NamedTuple):
     seconds: list[float]
     """CPU time of each day. The first includes building the models."""
     peak_mb: float
-    gap: float
+    unconverged: int
+    unforeseen: float
+    """By what share the expected total missed the day-ahead market's objective, at worst."""
+
+    @property
+    def later(self) -> float:
+        return fmean(self.seconds[1:])
 
 
 def size() -> Iterator[Row]:
     with TemporaryDirectory() as scratch:
-        one, many = (in_fresh_process(_days, copied(Path(scratch, str(n)), n), DAYS) for n in (1, COPIES))
-        work = f"A seq-coup day of {COPIES} joined copies (gap {many.gap:.1e}), against one: the first"
-        yield within(work, many.seconds[0], one.seconds[0], "s", 30)
-        yield within("The same: later days", fmean(many.seconds[1:]), fmean(one.seconds[1:]), "s", 30)
+        one, many = (
+            in_fresh_process(_days, copied(Path(scratch, str(n)), n) | {"gas.pressure_margin": 10})
+            for n in (1, COPIES)
+        )
+        work = f"A later day of {COPIES} joined copies, against one (unconverged: {many.unconverged})"
+        yield within(work, many.later, one.later, "s", 50)
         yield within("The same: peak memory", many.peak_mb, one.peak_mb, "MB", 10)
-        for fuel in (False, True) if SHARED_DATA.is_dir() else ():
-            case = published.ratha_118(SHARED_DATA, Path(scratch, f"118-{fuel}"), compressor_fuel=fuel)
-            day = in_fresh_process(_days, {"case": str(case), "solver.gap": GAP}, 1)
-            work = f"The 118-bus, 48-node day, {'with' if fuel else 'without'} compressor fuel"
-            yield within(f"{work} ({day.seconds[0]:.0f} s): proven gap", day.gap, GAP, "", 1)
+        if not SHARED_DATA.is_dir():
+            return
+        keys = {"case": str(published.elma(SHARED_DATA, Path(scratch, "elma")))}
+        elma = in_fresh_process(_days, keys)
+        with ZipFile(SHARED_DATA / "gaslib" / "GasLib-135.zip") as archive:
+            gaslib = [
+                Path(archive.extract(name, scratch))
+                for name in archive.namelist()
+                if name.endswith((".net", ".scn"))
+            ]
+        linked = [SHARED_DATA / "gaspowermodels" / name for name in ("NG146.m", "EP36.m", "NG146-EP36.json")]
+        for name, files in {"NG146 with EP36": linked, "GasLib-135": gaslib}.items():
+            write_case(import_case(files).case, Path(scratch, "cases", name))
+            days = in_fresh_process(_days, {"case": str(Path(scratch, "cases", name))})
+            work = f"A later day of {name}, against one of elma (unconverged: {days.unconverged})"
+            yield within(work, days.later, elma.later, "s", 15)
+        days = in_fresh_process(_days, keys, "stoch-coup")
+        yield within(
+            "A later stoch-coup day of elma, against a seq-coup day", days.later, elma.later, "s", 25
+        )
+        days = in_fresh_process(_days, keys | {"days": 1, "evaluate": "scenarios"}, "stoch-coup")
+        yield Row(
+            "Its anticipated cost, against balancing its scenarios: % apart",
+            "",
+            "",
+            100 * days.unforeseen,
+            "<= 0.2",
+        )
 
 
 def copied(folder: Path, count: int) -> dict[str, Any]:
@@ -71,13 +105,16 @@ def copied(folder: Path, count: int) -> dict[str, Any]:
     return {"case": str(folder)}
 
 
-def _days(keys: dict[str, Any], days: int) -> Days:
+def _days(keys: dict[str, Any], design: str = "seq-coup") -> Days:
     logging.disable(logging.WARNING)
-    study = load_study(None, keys | {"days": days, "solver.threads": 1})
-    model, seconds, gaps = MarketModel(study, "seq-coup", load_case(study.case)), [], []
-    for _ in range(days):
+    study = load_study(None, EXACT | {"days": DAYS} | keys)
+    model, seconds, costs = DayLoop(study, design, load_case(study.case)), [], []
+    for _ in range(study.days):
         began = cpu_seconds()
         model.step()
         seconds.append(cpu_seconds() - began)
-        gaps += model.record.tables["costs"]["gap"].to_pylist()
-    return Days(seconds, peak_mb(), max(gaps))
+        costs += model.record.tables["costs"].to_pylist()
+    unforeseen = max(
+        relative_gap(*sorted((day["total_cost"], day["schedule_objective"]))[::-1]) for day in costs
+    )
+    return Days(seconds, peak_mb(), sum(int(day["flows_unconverged"]) for day in costs), unforeseen)

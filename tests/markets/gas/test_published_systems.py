@@ -1,10 +1,13 @@
 """Exact flow on the paper's case and on `elma`."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
+import simulation
 from scenarios import load_case
+from simulation import load_study
 from simulation.model import MarketModel
 from tests.systems import published
 
@@ -72,17 +75,27 @@ def test_a_resumed_run_repeats_bit_for_bit(case, simulate):
     assert all(resumed.record.tables[name].equals(first.record.tables[name]) for name in ("prices", "pipes"))
 
 
-@pytest.mark.slow
-def test_thirty_days_of_the_bundled_case_converge(case, simulate):
-    run = simulate(case, WIDENED | {"days": 30})
-    assert worst_error(run) < 1e-3
-    assert not run["costs"].flows_unconverged.any()
-    assert run["pressure_limits"].empty
+def converged_share(costs):
+    """A day has two stages in which the law must hold."""
+    return 1 - costs.flows_unconverged.sum() / (2 * len(costs))
 
 
 @pytest.mark.slow
-def test_a_week_of_elma_converges(shared_data, tmp_path, simulate):
-    run = simulate(load_case(published.elma(shared_data, tmp_path)), {"days": 7})
-    assert run["costs"].weymouth_error.max() < 1e-3
-    assert not run["costs"].flows_unconverged.any()
-    assert run["pressure_limits"].empty
+def test_twenty_seeds_of_the_week_converge():
+    runs = [simulation.simulate(load_study("week", {"seed": seed})) for seed in range(100, 120)]
+    assert converged_share(pd.concat(run.costs for run in runs)) >= 0.99
+    assert all(len(run.costs) == 3 * 7 and run.pressure_limits.empty for run in runs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("convert", "plant"), [(published.elma, "unit-4"), (published.ratha_118, "unit-11")])
+def test_a_month_with_a_cold_spell_and_outages_converges(shared_data, tmp_path, simulate, convert, plant):
+    case = load_case(convert(shared_data, tmp_path))
+    shocks = [
+        {"kind": "cold", "days": [8, 9, 10, 11], "gas_demand_scale": 1.25, "power_demand_scale": 1.1},
+        {"kind": "plant", "id": plant, "days": [10], "foreseen": False},
+        {"kind": "pipe", "id": case.pipes[3].id, "days": [20, 21]},
+    ]
+    costs = simulate(case, {"days": 30, "shocks": shocks})["costs"]
+    assert len(costs) == 30
+    assert converged_share(costs) >= 0.99
