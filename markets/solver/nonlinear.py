@@ -127,6 +127,7 @@ class Search:
         roughly: bool = False,
     ) -> None:
         self._settled, self._error = (ROUGHLY_SETTLED, HELD) if roughly else (SETTLED, NEAR)
+        self._precise = NOISE if roughly else PRECISE
         self._law, self._scales, self._penalty, self._rule, self.held = law, scales, penalty, rule, held
         self._reach = np.minimum(law.spans, 10 * scales.sizes[law.flows])
         """How much each pipe might carry. A short one could take many times the whole demand."""
@@ -206,7 +207,7 @@ class Search:
             objective = Objective(
                 terms.cost, values, weight * size * self._proximal(terms), law.curvature(values, law_duals)
             )
-            precision = ROUGH if cold is not None or (step > 1 and errors[-1] > FAR) else PRECISE
+            precision = ROUGH if cold is not None or (step > 1 and errors[-1] > FAR) else self._precise
             tangents = law.tangents(values, cold)
             answer = stepper.step(objective, self.held, tangents, precision)
             values, law_duals, cold, before = answer.values, answer.soft_duals, None, cost
@@ -217,7 +218,7 @@ class Search:
             held_back = float(objective.diagonal @ (values - objective.centre) ** 2) / size
             if (
                 complete
-                and precision == PRECISE
+                and precision != ROUGH
                 and not answer.rough
                 and errors[-1] <= min(tolerance, self._error)
                 and min(change, held_back / UNMOVED) <= self._settled

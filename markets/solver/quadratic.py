@@ -131,9 +131,17 @@ class Quadratic:
                 (np.r_[self._least[used], soft.lower] - at) * row_scales,
                 (np.r_[self._most[used], soft.upper] - at) * row_scales,
             )
+            diagonal = Matrix(
+                (
+                    np.sqrt(objective.diagonal[free] / cost) * sizes,
+                    np.arange(len(free)),
+                    np.arange(len(free) + 1),
+                )
+            )
             root = self._scaled(objective.root, np.full(objective.root.shape[0], cost**-0.5))
+            root = Matrix(sparse.vstack([root, diagonal], format="csr"))
             move, found, rough = _by_piqp(
-                Matrix(root.T @ root + sparse.diags_array(objective.diagonal[free] * sizes**2 / cost)),
+                Matrix(root.T @ root),
                 Terms(
                     (self.lower - base)[free] / sizes,
                     (self.upper - base)[free] / sizes,
@@ -235,12 +243,15 @@ def _by_piqp(
     The last rows, one for each of the `penalties`, may be missed either way.
     """
     width, count = len(terms.cost), len(penalties)
-    slack = sparse.eye_array(len(rows.lower), count, k=count - len(rows.lower), format="csr")
-    matrix = Matrix(sparse.hstack([rows.matrix, slack, -slack], format="csr"))
-    hessian = Matrix(sparse.block_diag([hessian, Matrix((2 * count, 2 * count))], format="csr"))
+    matrix = rows.matrix
+    if count:
+        slack = sparse.eye_array(len(rows.lower), count, k=count - len(rows.lower), format="csr")
+        matrix = Matrix(sparse.hstack([matrix, slack, -slack], format="csr"))
+        hessian = Matrix(sparse.block_diag([hessian, Matrix((2 * count, 2 * count))], format="csr"))
     equal = rows.lower == rows.upper
     costs = np.r_[terms.cost, penalties, penalties]
     unit = max(np.abs(costs).max() / DEAREST, 1.0)
+    # From rows to columns, which also sorts the entries. PIQP misreads a matrix that is not sorted.
     problem = (
         sparse.csc_matrix(hessian / unit),
         costs / unit,

@@ -42,12 +42,13 @@ def network_columns(model: CompiledModel) -> Mask:
     return own & ~model.program.parameter
 
 
-def _conservation(model: CompiledModel, terms: Terms) -> tuple[Rows, Floats, Floats]:
+@lru_cache(maxsize=8)
+def _conservation(model: CompiledModel) -> Matrix:
     """What the network's rows imply: the whole linepack rises by what is brought, less what is taken or burnt.
 
-    The linepack and the compressors' fuel are further columns, by period. Their limits come with the rows.
+    Each row is zero. The linepack and the compressors' fuel are further columns, by period.
     """
-    periods, width = model.structure.periods, len(terms.cost)
+    periods, width = model.structure.periods, len(model.program.parameter)
     supplies = model.position_matrix.shape[0] // periods
     outside = sparse.diags_array(model.structure.period_hours * ~network_columns(model))
     brought = sparse.hstack([sparse.eye_array(periods)] * supplies) @ model.position_matrix @ outside
@@ -57,18 +58,21 @@ def _conservation(model: CompiledModel, terms: Terms) -> tuple[Rows, Floats, Flo
         ends[periods, model.columns[f"pipes.{name}"]] = sign
     rise = sparse.eye_array(periods + 1, periods) - sparse.eye_array(periods + 1, periods, k=-1)
     own = sparse.vstack([brought, Matrix((1, width))]) + ends
-    matrix = Matrix(sparse.hstack([own, -rise, -sparse.eye_array(periods + 1, periods)], format="csr"))
+    return Matrix(sparse.hstack([own, -rise, -sparse.eye_array(periods + 1, periods)], format="csr"))
+
+
+def _pooled_limits(model: CompiledModel, terms: Terms) -> tuple[Floats, Floats]:
+    """Of the further columns of `_conservation`."""
+    periods, held = model.structure.periods, model.expressions["pipes.linepack"]
     burns = model.readout[model.expressions["stations.fuel"].ravel()].count_nonzero()
-    held = model.expressions["pipes.linepack"]
-    least, most = (
-        limit.reshape(held.shape).sum(axis=0)
-        for limit in activity_limits(model.readout[held.ravel()], terms.lower, terms.upper)
-    )
+    limits = activity_limits(model.readout[held.ravel()], terms.lower, terms.upper)
+    least, most = (limit.reshape(held.shape).sum(axis=0) for limit in limits)
     # It opens beyond them if yesterday's pressures had to exceed their limits.
     opening = terms.lower[model.columns["pipes.opening_linepack"]].sum()
-    lower = np.r_[np.minimum(least, opening), np.zeros(periods)]
-    upper = np.r_[np.maximum(most, opening), np.full(periods, np.inf if burns else 0.0)]
-    return Rows(matrix, np.zeros(periods + 1), np.zeros(periods + 1)), lower, upper
+    return (
+        np.r_[np.minimum(least, opening), np.zeros(periods)],
+        np.r_[np.maximum(most, opening), np.full(periods, np.inf if burns else 0.0)],
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,15 +160,16 @@ class Decomposition:
         )
         problem = problem.with_rows(Rows(Matrix(mean), rows.lower[touched[0]], rows.upper[touched[0]]))
         width, added = len(self._scales.sizes), self._pooled
-        pooled, least, most = zip(
-            *(_conservation(market.submodels[k].model, market.terms[k]) for k in self._networks), strict=True
+        least, most = zip(
+            *map(_pooled_limits, models, (market.terms[k] for k in self._networks)), strict=True
         )
         problem = problem.with_columns(Matrix((0, added.size)), 0.0, 0.0).within(added, least, most)
-        placed = [
-            replace(own, matrix=spread(own.matrix, np.r_[self._places[k], columns], width))
-            for own, k, columns in zip(pooled, self._networks, added, strict=True)
+        zeros = np.zeros(self._periods + 1)
+        conserved = [
+            Rows(spread(_conservation(model), np.r_[self._places[k], columns], width), zeros, zeros)
+            for model, k, columns in zip(models, self._networks, added, strict=True)
         ]
-        problem = problem.with_rows(join_rows(placed))
+        problem = problem.with_rows(join_rows(conserved))
         return problem if (risk := self._cvar.rows()) is None else problem.with_rows(risk)
 
     def _balance(self, values: Floats, before: list[_Balanced]) -> list[_Balanced]:
@@ -223,7 +228,7 @@ class Decomposition:
         points, demand = np.array([own.values[-1] for own in rounds]), model.columns[DEMAND].ravel()
         cuts = np.pad([own.cut for own in rounds], ((0, 0), (0, 2 * self._periods)))
         # The usual price times the day's balance is taken out, or a cut would be nearly parallel to that.
-        balance = np.asarray(_conservation(model, self._market.terms[k])[0].matrix.sum(axis=0))
+        balance = np.asarray(_conservation(model).sum(axis=0))
         cuts -= np.outer(np.median(cuts[:, demand] / balance[demand], axis=1), balance)
         negligible, width = NEGLIGIBLE * self._scales.cost, points.shape[1]
         cuts[np.abs(cuts) * self._scales.sizes[columns] < negligible] = 0.0
