@@ -231,8 +231,8 @@ class Search:
                 weight *= GROWTH
         # Rows such as ramps and line limits fill the factorisation in, so the next search has only those that matter.
         self.held = (program.lazy_group == EAGER) | (_room(program.rows, sizes, values) < NEARLY_BINDING)
-        marginals = terms.cost - answer.duals @ problem.program.rows.matrix - law_duals @ tangents.matrix
-        return Point(values, answer.duals, law_duals, marginals, cost, errors[-1], timed_out)
+        duals, marginals = _least_duals(problem, answer.duals, terms.cost - law_duals @ tangents.matrix)
+        return Point(values, duals, law_duals, marginals, cost, errors[-1], timed_out)
 
     def _share(self, problem: Problem, point: Point, rule: TieRule, slight: Matrix) -> Point:
         law, scales, program, values = self._law, self._scales, problem.program, point.values
@@ -381,6 +381,27 @@ class _Stepper:
 def _linearised(problem: Problem, held: Mask, tangents: Rows, penalty: float) -> Problem:
     program = replace(problem.program, lazy_group=np.where(held, EAGER, problem.program.lazy_group))
     return Problem(program, problem.terms).with_rows(tangents).with_slack(len(tangents.lower), penalty)
+
+
+def _least_duals(problem: Problem, duals: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    """The duals, and the marginals, without what a lazy row holds only against its own columns' bounds.
+
+    Where a node has no demand, its shedding lies between zero and a row that allows next to nothing. An interior point
+    method may leave any two large duals there that cancel, and the row's would be in the node's price.
+    """
+    matrix, duals = problem.program.rows.matrix, duals.copy()
+    marginals, free = cost - duals @ matrix, problem.terms.lower < problem.terms.upper
+    free &= ~problem.program.parameter
+    for row in np.flatnonzero(
+        (problem.program.lazy_group != EAGER) & (np.abs(duals) > NOISE * np.abs(cost).max())
+    ):
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        columns, factors = matrix.indices[entries], -np.sign(duals[row]) * matrix.data[entries]
+        own = free[columns] & (factors != 0)
+        if (spare := (marginals[columns[own]] / factors[own]).min(initial=abs(duals[row]))) > 0:
+            marginals[columns] -= spare * factors
+            duals[row] -= spare * np.sign(duals[row])
+    return duals, marginals
 
 
 def _room(rows: Rows, sizes: Floats, values: Floats) -> Floats:

@@ -63,8 +63,16 @@ def worst_violations(day: Day) -> list[Violation]:
     return list(worst.values())
 
 
+def audited_gas(day: Day) -> list[Outcome]:
+    """Every stage's gas outcome. Under exact flow, the scenarios that the schedule anticipated must obey the law too."""
+    return [
+        *(stage.gas for stage in stages_of(day)),
+        *(day.schedule.gas.anticipated if is_exact(day) else ()),
+    ]
+
+
 def physics_figures(day: Day) -> dict[str, float]:
-    errors = [float(pipe_errors(stage.gas)[:, : day.periods].max(initial=0)) for stage in stages_of(day)]
+    errors = [float(pipe_errors(gas)[:, : day.periods].max(initial=0)) for gas in audited_gas(day)]
     return {
         "weymouth_error": max(errors),
         "flows_unconverged": sum(error > HELD for error in errors) if is_exact(day) else 0,

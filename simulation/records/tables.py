@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,12 @@ import pyarrow as pa
 from agents.accounts import Accounts
 from agents.day import Day, Realisation
 from markets.blocks.pipes import driven_flow, pipe_errors
+from markets.books import GasBook
 from markets.model.submodel import Block, ResultTable, branch_position
 from markets.outcomes import Outcome, Schedule
 from scenarios.case.case import CaseSettings, Floats
 from scenarios.errors import InputError, blaming
-from simulation.records.daily import pressure_violations, stages_of, worst_violations
+from simulation.records.daily import audited_gas, pressure_violations, stages_of, worst_violations
 from simulation.store.days import DayRecord
 from simulation.study.settings import Study
 
@@ -286,10 +287,10 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseS
 
 
 def _worst_pipe(day: Day, units: CaseSettings) -> str:
-    stage = max(stages_of(day), key=lambda stage: pipe_errors(stage.gas)[:, : day.periods].max())
-    gas, errors = stage.gas, pipe_errors(stage.gas)[:, : day.periods]
+    gas = max(audited_gas(day), key=lambda gas: pipe_errors(gas)[:, : day.periods].max())
+    errors = pipe_errors(gas)[:, : day.periods]
     k, t = np.unravel_index(errors.argmax(), errors.shape)
-    pipe, pressures = stage.gas_book.network.pipes[k], gas.by_id("nodes.pressure")
+    pipe, pressures = cast(GasBook, gas.book).network.pipes[k], gas.by_id("nodes.pressure")
     implied = driven_flow(pipe.flow_constant, *(pressures[end][t] for end in pipe.ends))
     carried = (gas["pipes.inflow"] + gas["pipes.outflow"])[k, t] / 2
     return f'pipe "{pipe.id}" carries {carried:z,.5g} {units.gas_unit}/h where its pressures imply {implied:z,.5g}'

@@ -17,7 +17,7 @@ from markets.clearing.exact.one_stage import FLOW, ExactSolve, Start, scales_of
 from markets.clearing.market import Cleared, Market, compile_market, links_of
 from markets.model.compiled import DEMAND, CompiledModel
 from markets.solver.integers import StoppingRule
-from markets.solver.nonlinear import Point
+from markets.solver.nonlinear import NEAR, Point
 from markets.solver.parallel import Workers
 from markets.solver.presolve import activity_limits
 from markets.solver.problem import Problem
@@ -120,11 +120,13 @@ class Decomposition:
         bound = master.bound(point) if not market.pricing else -np.inf
         rounds: list[list[_Balanced]] = []
         found: list[Cleared] = []
+        errors: list[float] = []
         while True:
             schedule = master.schedule(point)
             rounds.append(self._balance(schedule.values, rounds[-1] if rounds else []))
             found.append(self._cleared(schedule, rounds[-1], bound))
-            best = min(found, key=lambda cleared: cleared.objective)
+            errors.append(max(NEAR, schedule.error, *(own.point.error for own in rounds[-1])))
+            _, best = min(zip(errors, found, strict=True), key=lambda each: (each[0], each[1].objective))
             self.held = [master.held, *(own.held for own in rounds[-1])]
             unforeseen = (best.objective - schedule.objective) / self._scales.size_of(best.objective)
             if unforeseen <= GAPS * self._rule.gap or best is not found[-1] or len(rounds) == MOST_ROUNDS:

@@ -126,3 +126,9 @@ def test_no_total_depends_on_threads_or_ids(bundled, simulate):
     plain = costs(bundled, 1)
     assert costs(bundled, 2) == plain
     assert costs(renamed(bundled), 1) == approx(plain, rel=2e-5)
+
+
+def test_a_node_without_demand_has_a_true_price_when_gas_is_scarce(bundled, simulate):
+    """More demand at node 10 would cost 3.03 in period 20, by finite differences."""
+    run = simulate(bundled, TWO_STAGE | {"wind.scenarios": 2, "gas.demand_scale": 2.6}, "stoch-coup")
+    assert run.prices()["10"][19] == approx(3.03, rel=0.02)
