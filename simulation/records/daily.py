@@ -64,7 +64,7 @@ def worst_violations(day: Day) -> list[Violation]:
 
 
 def audited_gas(day: Day) -> list[Outcome]:
-    """Every stage's gas outcome. Under exact flow, the scenarios that the schedule anticipated must obey the law too."""
+    """Every stage's gas outcome. Under exact flow, the anticipated scenarios must obey the law too."""
     return [
         *(stage.gas for stage in stages_of(day)),
         *(day.schedule.gas.anticipated if is_exact(day) else ()),

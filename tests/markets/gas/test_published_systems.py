@@ -39,7 +39,8 @@ def test_the_papers_day_costs_what_ipopt_finds_with_wider_limits(case, simulate)
     run = simulate(case, WIDENED | ONE_ENDING, study="paper")
     assert max(run.figures.weymouth_error, worst_error(run)) < 1e-3
     assert run.figures.day_ahead_cost == approx(1_726_092, rel=5e-4)
-    assert run.figures.schedule_bound == approx(1_726_092, abs=1)
+    # The bound is taken only as far as proves solver.gap.
+    assert (1 - 1e-4) * 1_726_092 <= run.figures.schedule_bound <= 1_726_093
     assert run["pressure_limits"].empty
 
 
