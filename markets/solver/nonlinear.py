@@ -153,12 +153,22 @@ class Search:
 
         The rows of `slight` are drawn lightly towards zero.
         """
-        with contextlib.suppress(*UNSOLVED):
-            chosen = self._share(problem, point, rule, slight)
-            dearer = chosen.objective - point.objective > 10 * SLOW * self._scales.size_of(point.objective)
-            if (chosen.holds or not point.holds) and not dearer:
-                return chosen
-        return replace(self.unperturbed(problem, point.values, point.law_duals), tied=True)
+
+        def shared(start: Point) -> Point | None:
+            with contextlib.suppress(*UNSOLVED):
+                chosen = self._share(problem, start, rule, slight)
+                dearer = chosen.objective - start.objective > 10 * SLOW * self._scales.size_of(
+                    start.objective
+                )
+                if (chosen.holds or not start.holds) and not dearer:
+                    return chosen
+            return None
+
+        if (chosen := shared(point)) is not None:
+            return chosen
+        # The rise in demand may have pressed a limit that the true demand cannot reach.
+        true = self.unperturbed(problem, point.values, point.law_duals)
+        return shared(true) or replace(true, tied=True)
 
     def unperturbed(self, problem: Problem, values: Floats, law_duals: Floats) -> Point:
         """Any of the true problem's solutions near `values`, which holds the law to its tolerance."""

@@ -158,13 +158,15 @@ def _quadratic(
         "max_iter": MOST_ITERATIONS,
         "infeasibility_threshold": np.inf,  # To stay put is always feasible.
     }
-    # The second attempt is slower and cares less for the lightest columns, but it keeps the duals small.
-    for method, scale in (
-        (piqp.KKTSolver.sparse_ldlt_ineq_cond, min(heaviest, 1.0)),
-        (piqp.KKTSolver.sparse_ldlt, heaviest),
+    # The second attempt is slower and cares less for the lightest columns, but it keeps the duals small. PIQP misses
+    # a row by its dual times the regularisation, so the third has less of that.
+    for scale, attempt in (
+        (min(heaviest, 1.0), {"kkt_solver": piqp.KKTSolver.sparse_ldlt_ineq_cond}),
+        (heaviest, {}),
+        (min(heaviest, 1.0), {"reg_lower_limit": 1e-13}),
     ):
         objective = sparse.csc_matrix(sparse.diags_array(curvature / scale)), slope / scale
-        found = solve_piqp({**settings, "kkt_solver": method}, *objective, *limits)
+        found = solve_piqp(settings | attempt, *objective, *limits)
         # Optima often have no interior, and the duals then stall though the point has long been found.
         stalled = max(found.primal_res, found.dual_res, 10 * found.mu) < STALLED
         if found.status == piqp.PIQP_SOLVED or stalled:
