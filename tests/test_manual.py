@@ -98,6 +98,7 @@ def command(words):
     assert not stop.value.code, shlex.join(words)
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     follow(DOCS / "tutorial.md", command)

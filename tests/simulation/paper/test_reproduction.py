@@ -17,13 +17,19 @@ def test_the_published_figures_are_the_papers(shared_data):
     pd.testing.assert_frame_equal(ours.fillna(-9), theirs.fillna(-9), check_dtype=False)
 
 
-def test_the_papers_day(tmp_path):
-    designs = run(load_study("paper"), tmp_path).summary["designs"]
+def test_the_papers_sequential_day(tmp_path):
+    designs = run(load_study("paper", {"designs": ["seq-dec", "seq-coup"]}), tmp_path).summary["designs"]
     assert designs["seq-coup"]["day_ahead_cost"] == approx(1_731_522, rel=1e-4)
     assert designs["seq-coup"]["total_cost"] == approx(1_817_781, rel=5e-3)
     assert designs["seq-dec"]["total_cost"] == approx(1_819_238, rel=5e-3)
-    assert designs["stoch-coup"]["total_cost"] == approx(1_747_156, rel=1e-3)
     assert max(figures["gap"] for figures in designs.values()) <= 1e-4
+
+
+@pytest.mark.slow
+def test_the_papers_stochastic_day(tmp_path):
+    figures = run(load_study("paper", {"designs": ["stoch-coup"]}), tmp_path).summary["designs"]["stoch-coup"]
+    assert figures["total_cost"] == approx(1_747_156, rel=1e-3)
+    assert figures["gap"] <= 1e-4
 
 
 def reproduced(folder, *arguments):
