@@ -154,9 +154,9 @@ class Search:
         The rows of `slight` are drawn lightly towards zero.
         """
 
-        def shared(start: Point) -> Point | None:
+        def shared(start: Point, leeway: float) -> Point | None:
             with contextlib.suppress(*UNSOLVED):
-                chosen = self._share(problem, start, rule, slight)
+                chosen = self._share(problem, start, rule, slight, leeway)
                 dearer = chosen.objective - start.objective > 10 * SLOW * self._scales.size_of(
                     start.objective
                 )
@@ -164,11 +164,12 @@ class Search:
                     return chosen
             return None
 
-        if (chosen := shared(point)) is not None:
+        if (chosen := shared(point, 0.0)) is not None:
             return chosen
-        # The rise in demand may have pressed a limit that the true demand cannot reach.
+        # The rise in demand may have pressed a limit that the true demand cannot reach, or the limits may leave the
+        # law only just within its tolerance.
         true = self.unperturbed(problem, point.values, point.law_duals)
-        return shared(true) or replace(true, tied=True)
+        return shared(true, TOLERANCE / 2) or replace(true, tied=True)
 
     def unperturbed(self, problem: Problem, values: Floats, law_duals: Floats) -> Point:
         """Any of the true problem's solutions near `values`, which holds the law to its tolerance."""
@@ -244,7 +245,7 @@ class Search:
         duals, marginals = _least_duals(problem, answer.duals, terms.cost - law_duals @ tangents.matrix)
         return Point(values, duals, law_duals, marginals, cost, errors[-1], timed_out)
 
-    def _share(self, problem: Problem, point: Point, rule: TieRule, slight: Matrix) -> Point:
+    def _share(self, problem: Problem, point: Point, rule: TieRule, slight: Matrix, leeway: float) -> Point:
         law, scales, program, values = self._law, self._scales, problem.program, point.values
         terms, rows, sizes = (
             self._unlimited(problem.terms),
@@ -278,7 +279,9 @@ class Search:
             objective = Objective(
                 slope, values, shares * rule.curvature + weight * self._proximal(terms), root
             )
-            answer = quadratic.solve(objective, self.held, law.tangents(values), np.inf, PRECISE)
+            tangents, room = law.tangents(values), leeway * np.abs(values[law.flows])
+            tangents = Rows(tangents.matrix, tangents.lower - room, tangents.upper + room)
+            answer = quadratic.solve(objective, self.held, tangents, np.inf, PRECISE)
             values = answer.values
             error = float(law.errors(values).max())
             if (
