@@ -1,7 +1,7 @@
 """A day's true costs and payments. Offers change the dispatch and the payments, and never the costs."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from agents.day import Day
 from agents.participants.participant import Participant
 from markets.outcomes import Schedule
-from markets.settlement import GOODS, Account, Entry, consumers_of, ledger_of, operator_of
+from markets.settlement import GOODS, Account, Entry, Transfer, consumers_of, ledger_of, operator_of
 from scenarios.case.case import Floats
 from scenarios.errors import InputError, blaming
 
@@ -31,10 +31,11 @@ class Accounts:
         return self.revenues[account] - self.true_costs[account]
 
 
-def accounts_of(day: Day, participants: Sequence[Participant[Any]]) -> Accounts:
-    ledger = ledger_of(
-        day.schedule, [(each.probability, each.final) for each in day.realisations], day.periods
-    )
+def accounts_of(
+    day: Day, participants: Sequence[Participant[Any]], transfers: Iterable[Transfer] = ()
+) -> Accounts:
+    finals = [(each.probability, each.final) for each in day.realisations]
+    ledger = ledger_of(day.schedule, finals, day.periods, transfers)
     revenues: dict[Account, float] = defaultdict(float)
     for entry, amount in ledger.items():
         revenues[entry.account] += amount

@@ -14,6 +14,8 @@ from pydantic import (
     model_validator,
 )
 
+from agents.firm_settings import FirmSettings
+from markets.bids import Regulation
 from markets.settings import RiskSettings
 from scenarios.case.case import Case, Floats
 from scenarios.errors import InputError
@@ -112,6 +114,14 @@ class CoordinationSettings(Settings):
     """Whether a GFPP may hold only the up reserve whose gas the network could deliver."""
     balancing_step_hours: PositiveFloat | None = None
     """Balancing learns of wind and shocks this many hours at a time. Absent: it knows the whole day at once."""
+    up_factor: Annotated[float, Field(ge=1, le=100)] = 1.1
+    """Moving up from the schedule in balancing costs this × the day-ahead cost."""
+    down_factor: Share = 0.91
+    """Moving down from it saves this × the day-ahead cost."""
+
+    @property
+    def regulation(self) -> Regulation:
+        return Regulation(self.up_factor, self.down_factor)
 
     @property
     def buys_reserve(self) -> bool:
@@ -174,6 +184,7 @@ class Rules(Settings):
     coordination: CoordinationSettings = CoordinationSettings()
     risk: RiskSettings = RiskSettings()
     agents: AgentsSettings = AgentsSettings()
+    firms: dict[str, FirmSettings] = Field(default_factory=dict)
 
 
 def periods_in(coordination: CoordinationSettings, key: str, case: Case) -> int:

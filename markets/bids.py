@@ -9,14 +9,24 @@ from numpy.typing import ArrayLike
 from scenarios.case.case import Floats
 from scenarios.errors import InputError
 
-UP_PREMIUM = 0.1
-DOWN_DISCOUNT = 0.09
 
+@dataclass(frozen=True)
+class Regulation:
+    """The factors on a price for moving up and down from a schedule. The defaults are the paper's."""
 
-def priced(price: Floats) -> dict[str, Any]:
-    """1.1 × the price to move up and 0.91 × to move down. The spread keeps its sign where the price is negative."""
-    size = np.abs(price)
-    return {"price": price, "up_price": price + UP_PREMIUM * size, "down_price": price - DOWN_DISCOUNT * size}
+    up_factor: float = 1.1
+    down_factor: float = 0.91
+
+    def priced(self, price: Floats) -> dict[str, Any]:
+        """The price fields of a bid. The spread keeps its sign where the price is negative."""
+        premium, discount = round(self.up_factor - 1, 12), round(1 - self.down_factor, 12)
+        up, down = price + premium * np.abs(price), price - discount * np.abs(price)
+        return {"price": price, "up_price": up, "down_price": down, "regulation": self}
+
+    def cost_of_moving(self, costs: Floats, change: Floats) -> Floats:
+        """The cost per hour of a change in each step. Both are steps × periods, or both by period."""
+        prices = self.priced(costs)
+        return np.asarray(change * np.where(change > 0, prices["up_price"], prices["down_price"]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +61,7 @@ class Bid:
         return ()
 
     def during(self, in_service: Floats) -> Self:
-        """The bid as an outage leaves it. `in_service` has 1 or 0 for each period."""
+        """The bid as an outage leaves it. `in_service` has the share of its capacity that is left in each period."""
         raise InputError(f"{type(self).__name__} needs a method during, to say what an outage leaves of it.")
 
 
@@ -69,6 +79,8 @@ class PricedBid(Bid):
     """Asked for each unit above the schedule."""
     down_price: Floats
     """Refunded for each unit below it."""
+    regulation: Regulation | None = None
+    """The factors from which those two follow. None: they were stated."""
 
     @property
     def highest_price(self) -> float:
@@ -81,11 +93,19 @@ class PricedBid(Bid):
     @classmethod
     def at(cls, price: ArrayLike, **fields: Any) -> Self:
         """A bid at a price of steps × periods, with regulation prices to match."""
-        return cls(**priced(np.atleast_2d(price).astype(float)), **fields)
+        return cls(**Regulation().priced(np.atleast_2d(price).astype(float)), **fields)
 
     def repriced(self, price: ArrayLike) -> Self:
         """At another price, with regulation prices to match: one number, one for each period, or steps × periods."""
-        return replace(self, **priced(np.broadcast_to(price, self.price.shape).astype(float)))
+        price = np.broadcast_to(price, self.price.shape).astype(float)
+        return replace(self, **(self.regulation or Regulation()).priced(price))
+
+    def regulated_by(self, regulation: Regulation) -> Self:
+        """Under a study's factors. Regulation prices that were stated stay."""
+        if self.regulation == regulation:
+            return self
+        own = replace(self, regulation=regulation)
+        return own if self.regulation is None else own.repriced(self.price)
 
     def marked_up(self, share: ArrayLike) -> Self:
         """Dearer by a share of its price, regulation included. A negative price rises too."""
@@ -117,8 +137,10 @@ class Offer(PricedBid):
         return self.price, self.quantity, self.up_price, self.down_price
 
     def during(self, in_service: Floats) -> Self:
-        """It delivers nothing while it is out, whatever its down reserve."""
-        down = np.where(in_service, self.reserve_down, np.maximum(self.reserve_down, self.largest_supply))
+        """It delivers no more than is left of it, whatever its down reserve."""
+        down = np.where(
+            in_service == 1, self.reserve_down, np.maximum(self.reserve_down, self.largest_supply)
+        )
         return replace(self, quantity=self.quantity * in_service, reserve_down=down)
 
 
@@ -215,6 +237,8 @@ class PlantOffer(Offer):
     regulation prices leave out both.
     """
     on_gas: PricedBid | None = None
+    backup_stock_mwh: float | None = None
+    """What it can still make on the backup fuel in its tank. None: no limit."""
     ramps: RampLimits | None = None
     commitment: CommitmentTerms | None = None
 

@@ -1,7 +1,7 @@
 """Who pays whom: energy and reserve at their prices, and uplift for committed plants."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,16 @@ class Entry(NamedTuple):
     stage: str
 
 
+class Transfer(NamedTuple):
+    """A payment outside the markets, as under a contract. It moves money, and is no cost to the system."""
+
+    payer: Account
+    payee: Account
+    market: str
+    stage: str
+    amount: float
+
+
 def consumers_of(good: str) -> Account:
     return Account("consumers", f"{good} consumers")
 
@@ -39,7 +49,10 @@ def operator_of(good: str) -> Account:
 
 
 def ledger_of(
-    schedule: Schedule, finals: Sequence[tuple[float, Schedule]], periods: int
+    schedule: Schedule,
+    finals: Sequence[tuple[float, Schedule]],
+    periods: int,
+    transfers: Iterable[Transfer] = (),
 ) -> dict[Entry, float]:
     """What each account receives for the first `periods`, given each way that the day ended and its probability."""
     ledger: dict[Entry, float] = defaultdict(float)
@@ -58,6 +71,9 @@ def ledger_of(
         for plant, amount in amounts.items():
             ledger[Entry(plants[plant], market, stage)] += probability * amount
             ledger[Entry(consumers_of("power"), market, stage)] -= probability * amount
+    for payer, payee, market, stage, amount in transfers:
+        ledger[Entry(payer, market, stage)] -= amount
+        ledger[Entry(payee, market, stage)] += amount
     return dict(ledger)
 
 

@@ -16,6 +16,7 @@ from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
 from scenarios.files.timeline import DAY, HOUR, spell
 from scenarios.settings import Settings
+from scenarios.uncertainty import CERTAIN, UncertaintySettings
 from scenarios.wind.forecast import Forecast, WindSource, equally_likely, reduce_scenarios
 
 
@@ -122,8 +123,16 @@ class World:
     """A case's demand, weather and shocks, by day from 1. The `periods` that clear at once may pass midnight."""
 
     def __init__(
-        self, case: Case, wind: WindSource, shocks: Sequence[Shock], periods: int, reduce_to: int | None
+        self,
+        case: Case,
+        wind: WindSource,
+        shocks: Sequence[Shock],
+        periods: int,
+        reduce_to: int | None,
+        uncertainty: UncertaintySettings = CERTAIN,
+        seed: int = 0,
     ) -> None:
+        self._uncertainty, self._seed = uncertainty, seed
         self._case, self._wind, self._shocks = case, wind, shocks
         self._periods, self._reduce_to = periods, reduce_to
         self._day_periods, self._timetable = case.settings.periods_per_day, Timetable(case)

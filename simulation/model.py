@@ -93,7 +93,13 @@ class DayLoop(Model):  # type: ignore[misc]
             case = replace(case, wind_farms=tuple(farms))
         self.case = case = _opened(case, study, self.components, wind)
         self.world = World(
-            case, wind, study.shocks, horizon_periods(study.coordination, case), study.wind.reduce_to
+            case,
+            wind,
+            study.shocks,
+            horizon_periods(study.coordination, case),
+            study.wind.reduce_to,
+            study.uncertainty,
+            study.seed,
         )
         self.electricity, self.gas = _operators(self, case, study, self.components)
         self.participants = [*self.electricity.participants, *self.gas.participants]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from agents.participants.participant import LARGEST, Participant
-from markets.bids import ConversionBid, FarmOffer, Offer, PricedBid, priced
+from markets.bids import ConversionBid, FarmOffer, Offer, PricedBid, Regulation
 from scenarios import Case, InputError
 from scenarios.case.row import LABELS, Component
 from scenarios.files.names import did_you_mean
@@ -194,7 +194,7 @@ def _restated(own: Any, steps: Sequence[Step], periods_per_day: int) -> Any:
     count = max(map(len, periods))
     price, quantity = np.array([p + [(p[-1][0], 0.0)] * (count - len(p)) for p in periods], dtype=float).T
     if isinstance(own, Offer) or (count == 1 and isinstance(own, ConversionBid)):
-        return replace(own, quantity=quantity, **priced(price))
+        return replace(own, quantity=quantity, **(own.regulation or Regulation()).priced(price))
     if count == 1 and isinstance(own, FarmOffer):
         return replace(own, quantity=quantity[0], cost=price[0] if price.any() else None)
     if count == 1 and isinstance(own, PricedBid) and np.allclose(quantity, own_quantities):

@@ -8,10 +8,9 @@ import numpy as np
 
 from agents.day import Day
 from agents.participants.participant import B, Participant, trades
-from agents.participants.sellers import cost_of_moving
 from agents.strategies.registry import GAS_TRADERS
 from agents.strategies.strategy import FuelObservation, FuelStrategy, Observation, stored
-from markets.bids import ConversionBid, Injection, Nomination, priced
+from markets.bids import ConversionBid, Injection, Nomination
 from markets.model.submodel import Position
 from markets.outcomes import Outcome
 from scenarios.case.case import Floats
@@ -94,13 +93,15 @@ class Converter(GasTrader[ConversionBid]):
             node=self.node,
             quantity=(self.column(series, "capacity_mw") * self.column(series, "availability"))[None],
             gas_per_mwh=self.row.gas_per_mwh,
-            **priced(self.column(series, "cost_per_mwh") - self.row.gas_per_mwh * gas_price[None]),
+            **self.regulation.priced(
+                self.column(series, "cost_per_mwh") - self.row.gas_per_mwh * gas_price[None]
+            ),
         )
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         planned, done = (-outcome.positions[self.position] for outcome in (schedule, final))
         cost = self.column(schedule.book.series, "cost_per_mwh")
-        return day.total(cost * planned), day.total(cost_of_moving(cost, done - planned))
+        return day.total(cost * planned), day.total(self.regulation.cost_of_moving(cost, done - planned))
 
     def gas_observation(self, day: Day) -> FuelObservation:
         seen = trades(day, "gas", Position(self.kind, self.name, self.row.gas_node), -1.0)

@@ -72,6 +72,7 @@ class Participant(MarketAgent, ABC, Generic[B]):
         super().__init__(model)
         self.row, self.name, self.node = row, row.id, row.bus if self.good == "power" else row.node
         self.position = Position(self.kind, self.name, self.node)
+        self.regulation = rules.coordination.regulation
         self._case_settings, self._seed = case.settings, rules.seed
         self._fresh_strategy = strategy_of(self.kind, self.strategies, rules.agents.of(self.kind), self.name)
         self._live_memory: dict[str, Any] = {}
@@ -109,9 +110,8 @@ class Participant(MarketAgent, ABC, Generic[B]):
     def truthful_offer(self, outlook: Outlook, truthful: B | None = None) -> B:
         """The truthful bid as its strategy is given it, with the outages that are known day ahead."""
         with blaming(f'The {self.kind} "{self.name}"', self.truthful_bid):
-            truthful = self._under(
-                outlook.expected, replace(truthful or self.truthful_bid(outlook), kind=self.kind)
-            )
+            truthful = self._regulated(replace(truthful or self.truthful_bid(outlook), kind=self.kind))
+            truthful = self._under(outlook.expected, truthful)
         seal(truthful)
         return truthful
 
@@ -120,6 +120,7 @@ class Participant(MarketAgent, ABC, Generic[B]):
         self._recall(self._todays_memory)
         with blaming(self._blame(outlook.day), self.strategy.offer, always=True):
             offer: B = self.strategy.offer(truthful, self.view(outlook))
+        offer = self._regulated(offer)
         if isinstance(offer, Bid) and not offer.kind and isinstance(truthful, type(offer)):
             # It was made by a public constructor, which knows less than the truthful bid's class.
             offer = replace(
@@ -194,6 +195,9 @@ class Participant(MarketAgent, ABC, Generic[B]):
             day=day.number, profit=profit, shortage=shortage, **trades(day, self.good, self.position)
         )
 
+    def _regulated(self, bid: B) -> B:
+        return bid.regulated_by(self.regulation) if isinstance(bid, PricedBid) else bid
+
     def _under(self, conditions: Conditions, bid: B) -> B:
         in_service = conditions.in_service(self.row.kind, self.name)
         return bid if in_service.all() else bid.during(in_service)
@@ -264,7 +268,7 @@ def offer_fault(offer: Bid, truthful: Bid) -> str | None:
         return f"is a {type(offer).__name__}, and not a {type(truthful).__name__}"
     for field in fields(offer):
         value, true = getattr(offer, field.name), getattr(truthful, field.name)
-        if value is true or (field.name == "kind" and value == true):
+        if value is true or (field.name in ("kind", "regulation") and value == true):
             continue
         if field.name not in FREE_TO_CHANGE:
             return f"changes its {field.name}"

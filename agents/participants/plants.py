@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from agents.day import Day
 from agents.participants.gas_traders import GasTrader
 from agents.participants.participant import trades
-from agents.participants.sellers import Columns, Seller, cost_of_moving
+from agents.participants.sellers import Columns, Seller
 from agents.settings import PowerSettings, Rules
 from agents.strategies.strategy import FuelObservation
-from markets.bids import CommitmentTerms, FuelUse, Nomination, PlantOffer, PricedBid, RampLimits, priced
+from markets.bids import CommitmentTerms, FuelUse, Nomination, PlantOffer, PricedBid, RampLimits
 from markets.model.submodel import Position
 from markets.outcomes import Outcome
 from markets.settlement import NEGLIGIBLE_MW
@@ -347,7 +347,9 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         gas_price = np.zeros(outlook.periods) if gas_price is None else gas_price
         fuel_cost, backup = gas_price * self.fuel_per_mwh, None
         if self._has_backup:
-            own = self._with_co2(priced(self._backup_cost(outlook.expected.series)[None]), self._backup_co2)
+            own = self._with_co2(
+                self.regulation.priced(self._backup_cost(outlook.expected.series)[None]), self._backup_co2
+            )
             backup = PricedBid(agent=self.name, node=self.node, **own | {"price": own["price"] - fuel_cost})
         terms = self._with_co2(self.offer_terms(outlook, fuel_cost), self.plant.co2_per_mwh)
         start_price = gas_price + self._co2_price * self._co2_per_gas
@@ -373,7 +375,7 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
             planned, done = (outcome.by_id("backup.output")[self.name] for outcome in (schedule, final))
             cost = self._backup_cost(schedule.book.series)
             day_ahead += day.total(cost * planned)
-            balancing += day.total(cost_of_moving(cost, done - planned))
+            balancing += day.total(self.regulation.cost_of_moving(cost, done - planned))
         return day_ahead, balancing
 
     def emissions(self, day: Day, outcome: Outcome) -> float:

@@ -11,7 +11,7 @@ from agents.day import Day
 from agents.participants.participant import Participant
 from agents.settings import Rules, periods_in
 from agents.strategies.registry import SELLERS
-from markets.bids import DemandOffer, ExportBid, Offer, priced
+from markets.bids import DemandOffer, ExportBid, Offer
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
 from scenarios.case.timetable import Window
@@ -23,12 +23,6 @@ def filled(widths: Floats, rates: Floats) -> Floats:
     """Steps × periods: how rates fill a cost curve's steps, the cheapest first."""
     starts = np.cumsum(widths) - widths
     return np.clip(rates - starts[:, None], 0.0, widths[:, None])
-
-
-def cost_of_moving(costs: Floats, change: Floats) -> Floats:
-    """The cost per hour of a change in each step. Both are steps × periods, or both by period."""
-    prices = priced(costs)
-    return np.asarray(change * np.where(change > 0, prices["up_price"], prices["down_price"]))
 
 
 class Columns(NamedTuple):
@@ -120,7 +114,7 @@ class Seller(Participant[O]):
             "must_run": self.column(series, must_run) if must_run and getattr(self.row, must_run) else None,
             "reserve_up": up,
             "reserve_down": down,
-            **priced(self.costs_by_period(series) + surcharge),
+            **self.regulation.priced(self.costs_by_period(series) + surcharge),
         }
 
     def bid(self, outlook: Outlook, truthful: O | None = None) -> O:
@@ -149,11 +143,13 @@ class Seller(Participant[O]):
         costs = self.costs_by_period(schedule.book.series)
         day_ahead, balancing = (
             day.total(costs * planned),
-            day.total(cost_of_moving(costs, done - planned)),
+            day.total(self.regulation.cost_of_moving(costs, done - planned)),
         )
         if early := len(self._standing):
             change = planned[:, :early] - filled(self.widths, self._standing)
-            day_ahead += day.total(cost_of_moving(costs[:, :early], change) - costs[:, :early] * change)
+            day_ahead += day.total(
+                self.regulation.cost_of_moving(costs[:, :early], change) - costs[:, :early] * change
+            )
         return day_ahead, balancing
 
     def close_day(self, day: Day, profit: float) -> None:
@@ -238,7 +234,7 @@ class Responder(Participant[DemandOffer]):
             quantity=flexible[None],
             reserve_up=flexible,
             reserve_down=flexible,
-            **priced(self.column(outlook.expected.series, self._value_column)[None]),
+            **self.regulation.priced(self.column(outlook.expected.series, self._value_column)[None]),
         )
 
     def rebid(self, bid: DemandOffer, conditions: Conditions, scheduled: Outcome | None) -> DemandOffer:
@@ -250,7 +246,7 @@ class Responder(Participant[DemandOffer]):
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         planned, done = (outcome.positions[self.position] for outcome in (schedule, final))
         value = self.column(schedule.book.series, self._value_column)
-        return day.total(value * planned), day.total(cost_of_moving(value, done - planned))
+        return day.total(value * planned), day.total(self.regulation.cost_of_moving(value, done - planned))
 
     def _flexible(self, conditions: Conditions) -> Floats:
         demand = conditions.power_demand if self.good == "power" else conditions.gas_demand

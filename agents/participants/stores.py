@@ -9,10 +9,9 @@ from mesa import Model
 
 from agents.day import Day
 from agents.participants.participant import Participant
-from agents.participants.sellers import cost_of_moving
 from agents.settings import Rules
 from agents.strategies.registry import STORES
-from markets.bids import StorageOffer, StorePhysics, priced
+from markets.bids import StorageOffer, StorePhysics
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
 from scenarios.case.timetable import Window
@@ -57,7 +56,7 @@ class Store(Participant[StorageOffer]):
             withdrawal_max=float(physics.withdrawal_max.max()),
             physics=physics,
             **self.efficiencies(),
-            **priced(self.column(series, self.cost_column)[None]),
+            **self.regulation.priced(self.column(series, self.cost_column)[None]),
         )
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
@@ -65,7 +64,7 @@ class Store(Participant[StorageOffer]):
         change = final.by_id(regulated)[self.name] - schedule.by_id(regulated)[self.name]
         cost = self.column(schedule.book.series, self.cost_column)
         withdrawn = schedule.by_id("storage.withdrawal")[self.name]
-        return day.total(cost * withdrawn), day.total(cost_of_moving(cost, change))
+        return day.total(cost * withdrawn), day.total(self.regulation.cost_of_moving(cost, change))
 
     def stock(self) -> float:
         """Without the level that a cyclic store was given, which nobody produced."""

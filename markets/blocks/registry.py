@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from markets.blocks.coupling import Backup, Burners, Converters, Fuel, Injections, OnGas
+from markets.blocks.backup import Backup, OnGas
+from markets.blocks.coupling import Burners, Converters, Fuel, Injections
 from markets.blocks.demand import Demand, Dumping
 from markets.blocks.lines import Lines, Links
 from markets.blocks.offers import Exports, Farms, Offers, Plants, Responses

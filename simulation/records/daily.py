@@ -19,6 +19,8 @@ from markets.solver.nonlinear import HELD
 
 # As a share of a node's greatest pressure. Less than this is the solver's tolerance.
 NEGLIGIBLE = 1e-6
+# Less than a kilowatt is the solver's tolerance, and no loss of load.
+LOST_LOAD_MW = 1e-3
 
 
 class Violation(NamedTuple):
@@ -107,6 +109,9 @@ def daily_figures(
         "total_cost": accounts.day_ahead_cost + balancing,
         "gfpp_share_percent": _gfpp_share_percent(day, participants),
         "power_shed_mwh": expected(lambda stage: day.total(stage.power["demand.shed"])),
+        "loss_of_load_hours": expected(
+            lambda stage: day.total(1.0 * (stage.power["demand.shed"].sum(axis=0) > LOST_LOAD_MW))
+        ),
         "gas_shed": expected(lambda stage: day.total(stage.gas["demand.shed"])),
         "unserved_fuel": float(day.expected(lambda realisation: day.total(realisation.refused))),
         "co2_tonnes": expected(emissions),

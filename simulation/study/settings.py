@@ -19,6 +19,7 @@ from scenarios.files.names import did_you_mean
 from scenarios.limits import MAX_SWEEP_RUNS
 from scenarios.objects import Name
 from scenarios.settings import Settings
+from scenarios.uncertainty import UncertaintySettings
 from scenarios.wind.settings import WindSettings
 from scenarios.world import Shock
 from simulation.study.keys import flattened, split_key
@@ -188,6 +189,7 @@ class Study(Rules):
     agents: Agents = Agents()
     wind: WindSettings = WindSettings()
     solver: SolverSettings = SolverSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
     shocks: tuple[Shock, ...] = ()
     sweep: SweepSettings | None = None
     tune: TuneSettings | None = None
