@@ -27,14 +27,14 @@ MOST_NAMES_SHOWN = 12
 _UNIT = re.compile(r"\[([^\[\]]+)\]|\(([^()]+)\)$|([kMG]Wh?)$")
 
 
-def _not_a_number(value: object) -> object:
-    # pydantic would take a number for seconds since 1970.
+def not_a_number(value: object) -> object:
+    """Refuse a number as a date, since pydantic would take it for seconds since 1970."""
     if isinstance(value, int | float):
         raise ValueError(f"it should be a date, such as 2024-01-31, and is {value}.")
     return value
 
 
-Day = Annotated[date, BeforeValidator(_not_a_number)]
+Day = Annotated[date, BeforeValidator(not_a_number)]
 
 
 class NamedSeries(Settings):
@@ -43,9 +43,9 @@ class NamedSeries(Settings):
     column: str
     """The title of its column."""
     where: dict[str, str] | None = None
-    """The text that its rows have in other columns, such as `{ PriceArea = "DK1" }`. Absent: all rows."""
+    """The text that its rows have in other columns, such as `{ PriceArea = "DK1" }`. If absent, all rows."""
     factor: float | None = None
-    """What its values are multiplied by. Absent: a unit in the title must be the one that is needed."""
+    """A factor on its values. If absent, a unit in the title must be the one that is needed."""
 
 
 class _Rows(NamedTuple):
@@ -68,13 +68,13 @@ class NamedColumns(Settings):
     ]
     """For each id: the title of its column, or a table of `column`, `where` and `factor`."""
     time: str | None = None
-    """The title of the column with each row's start, or its start and end. Absent: the usual names."""
+    """The title of the column with each row's start, or its start and end. If absent, the usual names."""
     timezone: Timezone | None = None
-    """The clock of those times. Absent: the one that the title or the cells name, or else the case's."""
+    """The time zone of those times. If absent, the one that the title or the cells name, or else the case's."""
     first_day: Day | None = None
-    """The first date to read, on the case's clock. Absent: from where every series has a value."""
+    """The first date to read, in the case's time zone. If absent, the first at which every series has a value."""
     last_day: Day | None = None
-    """The last date to read. Absent: up to where every series has a value."""
+    """The last date to read. If absent, the last at which every series has a value."""
 
     @property
     def titles(self) -> list[str]:

@@ -79,7 +79,7 @@ class NumberReader:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         marks = set()
-        for cell in self._plain_spoken():
+        for cell in self._unambiguous_cells():
             if grouped := _GROUPED.fullmatch(cell):
                 marks.add(grouped["mark"])
             elif _COMMA.fullmatch(cell):
@@ -95,9 +95,11 @@ class NumberReader:
 
     @cached_property
     def _groups_by_point(self) -> bool:
-        return any((found := _GROUPED.fullmatch(c)) and found["group"] == "." for c in self._plain_spoken())
+        return any(
+            (found := _GROUPED.fullmatch(c)) and found["group"] == "." for c in self._unambiguous_cells()
+        )
 
-    def _plain_spoken(self) -> Iterable[str]:
+    def _unambiguous_cells(self) -> Iterable[str]:
         typed = (cell for row in self.rows for cell in row if not isinstance(cell, StoredNumber))
         return (cell for cell in typed if not _EITHER.fullmatch(cell))
 

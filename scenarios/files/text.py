@@ -24,6 +24,8 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 
+ZIP_MARK = b"PK\x03\x04"
+
 REMEDY = 'Save it as UTF-8, or state its code page, such as encoding = "cp1250".'
 
 
@@ -58,7 +60,7 @@ def read_text(path: Path, code_page: str | None = None) -> str:
     The code page is that of a file which is not Unicode.
     """
     content = read_bytes(path)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+    if content.startswith((ZIP_MARK, b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{path}: this is a workbook or an archive, and a text file is needed here.")
     encoding = _evident_encoding(content)
     try:

@@ -95,7 +95,7 @@ class TimeReader:
             raise ValueError(f'"{cell}" ends an interval. Each time must be the start of its interval.')
         if clock["half"] and hour <= 12:
             hour = hour % 12 + 12 * (clock["half"] == "p")
-        # A spreadsheet's times are fractions of a day, which can fall a hair short of the second.
+        # A spreadsheet's times are fractions of a day, which can fall just short of the second.
         seconds = timedelta(seconds=round(float((clock["second"] or "0").replace(",", "."))))
         try:
             moment = time(0 if hour == 24 else hour, int(clock["minute"]), tzinfo=_offset(clock))

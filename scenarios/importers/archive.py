@@ -8,8 +8,6 @@ from scenarios.errors import InputError
 from scenarios.files.text import read_bytes
 from scenarios.limits import check_file_size, check_unpacked_size
 
-ZIP_MARK = b"PK\x03\x04"
-
 
 def open_archive(path: Path) -> zipfile.ZipFile:
     content = read_bytes(path)

@@ -121,7 +121,7 @@ class Draft(Notes):
         }
         case = Case(settings.model_copy(update=changes), series=series, **tables).in_order()
         if faults := case_faults(case):
-            raise InputError(*(f"The case made from {name} is not sound. {fault}" for fault in faults))
+            raise InputError(*(f"The case made from {name} is not valid. {fault}" for fault in faults))
         return case
 
     def _put(self, table: str, place: str, values: dict[str, Any]) -> None:
@@ -168,8 +168,8 @@ class Draft(Notes):
                     table, load.place, id=name, share=share, **{node_column: load.node, value_column: value}
                 )
                 self.loss(
-                    "Dispatchable loads are demand that gives way at its bid. A total counts the value that is "
-                    "forgone, where the source subtracts the value that is served",
+                    "Dispatchable loads are price-responsive demand. The total cost includes the value that is "
+                    "forgone, whereas the source's objective subtracts the value that is served",
                     name,
                 )
                 if (bid > total + 1e-9 * bid).any():

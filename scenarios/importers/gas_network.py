@@ -163,7 +163,8 @@ class GasNetwork:
         )
         if link.flow_max_kg_s < forward_kg_s or link.flow_min_kg_s > -back_kg_s:
             self.draft.loss(
-                "Only pressure limits a pipe's flow and its direction. Other limits are left out", link.id
+                "Only pressure limits a pipe's flow. Limits on its rate and its direction are left out",
+                link.id,
             )
 
     def _add(self, table: str, link: Link, **values: float | str | None) -> None:

@@ -12,8 +12,8 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from scenarios.errors import InputError
-from scenarios.files.text import read_bytes, read_text
-from scenarios.importers.archive import ZIP_MARK, open_archive, read_member
+from scenarios.files.text import ZIP_MARK, read_bytes, read_text
+from scenarios.importers.archive import open_archive, read_member
 from scenarios.importers.draft import Draft
 from scenarios.importers.gas_network import GAS_CONSTANT_J_PER_MOL_K, GasNetwork, Link
 from scenarios.importers.notes import Notes
@@ -211,7 +211,7 @@ def _choose(paths: Sequence[Path], draft: Draft) -> tuple[Item, Item | None]:
                 draft.note("These GasLib files are left out", document.place)
             else:
                 draft.loss(
-                    "The stations' machines and their combined decisions are left out",
+                    "The compressor stations' machines and their combined decisions are left out",
                     Path(document.place).name,
                 )
     if not scenarios:

@@ -11,8 +11,8 @@ from typing import Any
 from scenarios.case.case import Case
 from scenarios.errors import InputError
 from scenarios.files.names import fold
-from scenarios.files.text import read_bytes, read_text
-from scenarios.importers.archive import ZIP_MARK, open_archive
+from scenarios.files.text import ZIP_MARK, read_bytes, read_text
+from scenarios.importers.archive import open_archive
 from scenarios.importers.draft import Draft
 from scenarios.importers.gaslib import read_gaslib
 from scenarios.importers.links import read_gfpp_table, read_link_json
@@ -89,7 +89,7 @@ class Imported:
 
     case: Case
     notes: tuple[str, ...]
-    """Those that can move a total come first, and are also in the case's `import_losses`."""
+    """Those that can change the total cost come first, and are also in the case's `import_losses`."""
     study: Mapping[str, Any] = field(default_factory=dict)
     """Study keys, as `load_study` takes them."""
 

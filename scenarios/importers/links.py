@@ -123,7 +123,9 @@ def _plant(row: SourceRow, column: str, draft: Draft) -> str:
     if name:
         draft.get("plants", name, f"{row.place}, column {column}")
     else:
-        draft.note("Links are left out with their generators, which are in the rows", row.text(column))
+        draft.note(
+            "Links to generators that were left out are left out too. Their rows of gen", row.text(column)
+        )
     return name
 
 

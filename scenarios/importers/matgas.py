@@ -121,7 +121,7 @@ IDLE_FIELDS = (
     "name version year sources specific_heat_capacity_ratio compressibility_factor energy_factor "
     "base_pressure base_length base_flow base_time base_density ne_pipe ne_compressor"
 )
-PRICES_NOTE = "Prices are read as for one kg, or for one MMSCF in US units"
+PRICES_NOTE = "Prices are read as per kg, or per MMSCF in US units"
 SLACK = 1
 COMPRESSES_EITHER_WAY, ONE_WAY = 0, 1
 
@@ -209,12 +209,9 @@ class _Reader:
         for link, row in self._links("regulator"):
             ratios = row.number("reduction_factor_min"), row.number("reduction_factor_max")
             self.network.add_regulator(link, *ratios, bypass=link.flow_min_kg_s < 0)
-        for link, _ in self._links("valve"):
-            self.network.add_valve(link, always_open=False)
-        for link, _ in self._links("short_pipe"):
-            self.network.add_valve(link, always_open=True)
-        for link, _ in self._links("loss_resistor"):
-            self.network.add_valve(link, always_open=True)
+        for table in ("valve", "short_pipe", "loss_resistor"):
+            for link, _ in self._links(table):
+                self.network.add_valve(link, always_open=table != "valve")
 
     def read_receipts(self) -> None:
         for name, row in self._in_service("receipt"):

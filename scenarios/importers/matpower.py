@@ -89,9 +89,8 @@ class _Reader:
 
     def read_generators(self) -> None:
         rows, draft = self.tables["gen"], self.draft
-        costs = self._costs(
-            "gencost", "gen", (len(rows), 2 * len(rows))
-        )  # A second set prices reactive power.
+        # A second set of costs prices reactive power.
+        costs = self._costs("gencost", "gen", (len(rows), 2 * len(rows)))
         fuels = self._labels("genfuel", len(rows))
         for number, (row, cost, name, fuel) in enumerate(
             zip(rows, costs, self._generator_names(), fuels, strict=False), start=1
@@ -141,16 +140,12 @@ class _Reader:
             if row.number("loss0"):
                 self.draft.add_load("power_demand", name, row.numeral("tbus"), row.number("loss0"), row.place)
                 self.draft.note("The fixed loss of DC lines is demand at their far end", name)
-            for applies, text in (
-                (
-                    row.number("loss1") and least_mw < 0,
-                    "DC lines lose power both ways, and gain none in reverse",
-                ),
-                (most_mw < 0, "DC lines that must flow in reverse may stop"),
-                (len(steps) > 1 or fixed_cost, "The cost of DC lines is their marginal cost at no flow"),
-            ):
-                if applies:
-                    self.draft.loss(text, name)
+            if row.number("loss1") and least_mw < 0:
+                self.draft.loss("DC lines lose power both ways, and gain none in reverse", name)
+            if most_mw < 0:
+                self.draft.loss("DC lines that must flow in reverse may stop", name)
+            if len(steps) > 1 or fixed_cost:
+                self.draft.loss("The cost of DC lines is their marginal cost at no flow", name)
             self._name_unread("dcline", name, row)
 
     def _add_plant(

@@ -187,7 +187,7 @@ def _read_gas_supply(tables: Tables, draft: Draft) -> None:
             reserve_down=row.number("G- (kcf/h)"),
         )
         if row.number("Gmin (kcf/h)", 0.0):
-            draft.loss("Producers' least rates are left out", name)
+            draft.loss("Producers' minimum rates are left out", name)
     for row in tables["Gas Storage"]:
         numbers = {column: row.number(title) for column, title in STORAGE.items()}
         draft.add(

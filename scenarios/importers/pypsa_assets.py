@@ -33,7 +33,7 @@ class Assets:
         unlimited_mw = UNLIMITED_OVER_DEMAND * max(float(peak_mw), 1.0)
         self._unlimited = {
             "p_nom": unlimited_mw,
-            "e_nom": unlimited_mw * math.prod(calendar),
+            "e_nom": unlimited_mw * calendar.periods * calendar.period_hours,
             "s_nom": math.inf,
         }
         self._solved = any(
@@ -173,7 +173,7 @@ class Assets:
         size_mw = self.size(unit, "p_nom")
         if not size_mw:
             unit.kept = False
-            self.draft.note("Storage of no size is left out", unit.name)
+            self.draft.note("Storage units with no capacity are left out", unit.name)
             return
         charge_mw, inflow_mw = np.maximum(-size_mw * unit.by_period("p_min_pu"), 0), unit.by_period("inflow")
         columns: dict[str, Any] = {
@@ -201,7 +201,7 @@ class Assets:
         if (debt_mwh := -float(levels[0].min())) > 0:
             levels, opening_mwh = (levels[0] + debt_mwh, levels[1] + debt_mwh), opening_mwh + debt_mwh
             record = self.draft.loss if store.peek("standing_loss").any() else self.draft.note
-            record("Levels that may fall below zero are counted from their lowest", store.name)
+            record("Store levels that may fall below zero are counted from their lowest value", store.name)
         if store["e_cyclic"]:
             opening_mwh = None
         if bus in self.draft.rows["gas_nodes"]:

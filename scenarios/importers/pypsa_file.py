@@ -87,11 +87,11 @@ class Component:
 
     def labels(self) -> dict[str, str | None]:
         """Its carrier, and those of the user's own columns that a case has a label for."""
-        found = {}
-        for column, label in (("carrier",) * 2, ("owner",) * 2, ("country", "zone"), ("zone",) * 2):
+        found: dict[str, str | None] = {}
+        for column in ("carrier", "owner", "country", "zone"):
             if isinstance(self.static.get(column), str) and self[column].strip():
-                found[label] = self[column].strip()
-        return dict(found)
+                found["zone" if column == "country" else column] = self[column].strip()
+        return found
 
 
 class PypsaFile:

@@ -13,7 +13,7 @@ from scenarios.importers.draft import Draft
 from scenarios.importers.pypsa_assets import STORE_TABLES, Assets
 from scenarios.importers.pypsa_file import Component, PypsaFile
 from scenarios.importers.pypsa_snapshots import read_snapshots
-from scenarios.importers.source_row import TINY, limit_or_none
+from scenarios.importers.source_row import TINY
 
 BASE_MVA = 100.0
 ELECTRIC_CARRIERS = ("ac", "dc", "electricity", "low voltage", "")
@@ -21,6 +21,7 @@ ON_ONE_BUS = ("loads", "generators", "storage_units", "stores")
 READ_KINDS = ("buses", "carriers", "lines", "transformers", "links", *ON_ONE_BUS)
 # PyPSA's optimisation does not use them either.
 IDLE_KINDS = ("shunt_impedances", "shapes")
+LINKS_LEFT_OUT = "PyPSA's links are left out"
 
 
 def read_pypsa(path: Path, draft: Draft, beside_gas_network: bool) -> None:
@@ -38,7 +39,7 @@ def read_pypsa(path: Path, draft: Draft, beside_gas_network: bool) -> None:
         for each in components[kind]:
             _leave_out(each, f"PyPSA's {kind} are left out", draft, lost=kind not in IDLE_KINDS)
     if any(draft.rows[table] for table in (*STORE_TABLES, "gas_storage")):
-        # PyPSA never misses a store's level to spare a dear plant.
+        # PyPSA never misses a store's level to spare an expensive plant.
         draft.study["coordination.closing_targets"] = "hard"
     file.name_unread(components, draft)
 
@@ -110,13 +111,13 @@ class _Reader:
                 from_bus=branch["bus0"],
                 to_bus=branch["bus1"],
                 reactance=reactance,
-                capacity_mw=size_mw * branch.by_period("s_max_pu")
-                if limit_or_none(size_mw) is not None
-                else None,
+                capacity_mw=size_mw * branch.by_period("s_max_pu") if math.isfinite(size_mw) else None,
                 phase_shift_degrees=shift_degrees,
             )
             if shift_degrees:
-                self.draft.loss("Phase shifts count, though PyPSA 1.2 optimises without them", branch.name)
+                self.draft.loss(
+                    "Phase shifts are applied, though PyPSA 1.2 optimises without them", branch.name
+                )
 
     def read_assets(self) -> None:
         for each in (each for kind in ON_ONE_BUS for each in self.components[kind]):
@@ -147,7 +148,7 @@ class _Reader:
             if start in self.battery_links or end in self.battery_links:
                 continue
             if not link.peek("efficiency").min() > 0 or start == end:
-                _leave_out(link, "PyPSA's links are left out", self.draft)
+                _leave_out(link, LINKS_LEFT_OUT, self.draft)
             elif start in buses and end in buses:
                 self._add_power_link(link)
             elif end in buses and (start in nodes or self._suppliers(start)):
@@ -157,7 +158,7 @@ class _Reader:
             elif start in nodes and end in nodes:
                 self._add_pipeline(link)
             else:
-                _leave_out(link, "PyPSA's links are left out", self.draft)
+                _leave_out(link, LINKS_LEFT_OUT, self.draft)
 
     def _add_power_link(self, link: Component) -> None:
         _, lower, upper = self.assets.bounds(link)
@@ -177,16 +178,12 @@ class _Reader:
             cost_back_per_mwh=-cost if cost.any() and lower.min() < 0 else None,
             **link.labels(),
         )
-        for applies, text in (
-            (efficiency > 1, "Links deliver no more than they take, whatever their efficiency"),
-            (
-                efficiency < 1 and lower.min() < 0,
-                "Links lose power both ways, where PyPSA's gain it in reverse",
-            ),
-            (upper.min() < 0, "Links that must flow in reverse may stop"),
-        ):
-            if applies:
-                self.draft.loss(text, link.name)
+        if efficiency > 1:
+            self.draft.loss("Links deliver no more than they take, whatever their efficiency", link.name)
+        if efficiency < 1 and lower.min() < 0:
+            self.draft.loss("Links lose power both ways, where PyPSA's gain it in reverse", link.name)
+        if upper.min() < 0:
+            self.draft.loss("Links that must flow in reverse may stop", link.name)
 
     def _add_fired_plant(self, link: Component) -> None:
         fuel_bus, efficiency = link["bus0"], link["efficiency"]
@@ -205,7 +202,8 @@ class _Reader:
         price = np.min([each.by_period("marginal_cost") for each in self._suppliers(fuel_bus)], axis=0)
         self.assets.add_plant(*plant, price / efficiency, co2_per_mwh=co2_per_mwh)
         self.draft.loss(
-            "Links from a fuel's bus become plants, with no limit of its cheapest supply", link.name
+            "Links from a fuel's bus become plants that buy any amount of fuel at its cheapest price",
+            link.name,
         )
 
     def _add_power_to_gas(self, link: Component) -> None:
@@ -232,7 +230,7 @@ class _Reader:
             self.draft.add("valves", link.place, id=link.name, **ends, open=True, flow_max=upper)
             return
         if not 0.5 < efficiency <= 1:
-            _leave_out(link, "PyPSA's links are left out", self.draft)
+            _leave_out(link, LINKS_LEFT_OUT, self.draft)
             return
         fixed = {"max_ratio": 1.0, "fuel_share": 1 / efficiency - 1}
         self.draft.add(

@@ -84,7 +84,7 @@ def _period_hours(weights: pd.DataFrame, step_hours: float | None, place: str, d
     if not np.allclose(objective, hours):
         span = " to ".join(f"{weight:g}" for weight in sorted({objective.min(), objective.max()}))
         draft.loss(
-            f"PyPSA's objective weights each snapshot by {span}, and a total here by its {hours:g} hours."
+            f"PyPSA's objective weights each snapshot by {span}, and the total cost here by its {hours:g} hours."
         )
     return hours
 

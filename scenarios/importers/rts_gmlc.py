@@ -67,6 +67,7 @@ def read_rts_gmlc(folder: Path, draft: Draft) -> None:
 class _Reader:
     def __init__(self, folder: Path, draft: Draft) -> None:
         self.folder, self.draft = folder, draft
+        self.table_folder = _source_folder(folder) or folder
         self.tables: dict[str, list[SourceRow]] = {}
         self.series: dict[str, Floats] = {}
         """MW by hour, for each unit and for each area's load."""
@@ -132,7 +133,7 @@ class _Reader:
             self.draft.loss("These series name no unit and no area, and are left out", *self.unused_series)
         if next(_near(self.folder, "reserves.csv"), None):
             self.draft.loss(
-                "The reserves of reserves.csv are left out. A study can buy one product each way."
+                "The reserves of reserves.csv are left out. A study can have one up and one down reserve product."
             )
         if others := [path.name for path in _near(self.folder, "REAL_TIME_*.csv")]:
             self.draft.note("The real-time series are left out", *others)
@@ -205,7 +206,7 @@ class _Reader:
         row.asked.update(column for column in row.cells if re.match("Start (Time|Heat)", column))
 
     def _rows(self, name: str) -> list[SourceRow]:
-        table = read_table((_source_folder(self.folder) or self.folder) / f"{name}.csv")
+        table = read_table(self.table_folder / f"{name}.csv")
         self.tables[name] = [
             SourceRow(
                 f"{table.place}, row {number}",
