@@ -10,6 +10,7 @@ from typing import Any
 from benchmarks.ipopt_market import clear_with_ipopt
 from benchmarks.measuring import (
     CHECKOUT,
+    CLOCK,
     SHARED_DATA,
     Row,
     check_equal,
@@ -30,16 +31,6 @@ WIDENED = {"gas.pressure_margin": 10}
 LOCAL = 5e-3
 """Two local searches, whose days begin where their own last ended, agree no better than this."""
 IPOPT_SECONDS = 60
-CLOCK = """
-import json, logging, sys, tempfile, time
-from markets.solver import parallel
-from scenarios import load_case
-from simulation import load_study, run
-from simulation.model import MarketModel
-
-clock, arguments = getattr(parallel, "cpu_seconds", time.process_time), json.loads(sys.argv[1])
-logging.disable(logging.WARNING)
-"""
 DAYS = f"""{CLOCK}
 study = load_study(None, arguments[0])
 model, days = MarketModel(study, "seq-coup", load_case(study.case)), []

@@ -22,6 +22,17 @@ from simulation import load_study, run
 CHECKOUT = Path(__file__).resolve().parents[1]
 SHARED_DATA = CHECKOUT.parent / "shared" / "data"
 RELEASE = "7118579"
+CLOCK = """
+import json, logging, sys, tempfile, time
+from markets.solver import parallel
+from scenarios import load_case
+from simulation import load_study, run
+from simulation.model import MarketModel
+
+clock, arguments = getattr(parallel, "cpu_seconds", time.process_time), json.loads(sys.argv[1])
+logging.disable(logging.WARNING)
+"""
+"""How a script for `in_checkout` begins. The release has no `cpu_seconds`."""
 Answer = TypeVar("Answer")
 
 

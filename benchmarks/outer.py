@@ -2,19 +2,11 @@
 
 from collections.abc import Iterator
 
-from benchmarks.measuring import CHECKOUT, Row, check_equal, faster, in_checkout, release_checkout
+from benchmarks.measuring import CHECKOUT, CLOCK, Row, check_equal, faster, in_checkout, release_checkout
 
 GAP = 1e-4
-DAY = """
-import json, logging, time
-from markets.solver import parallel
-from scenarios import load_case
-from simulation import load_study
-from simulation.model import MarketModel
-
-logging.disable(logging.WARNING)
-clock = getattr(parallel, "cpu_seconds", time.process_time)
-study = load_study("paper", {"gas.flow": "outer", "solver.threads": 1, "solver.time_limit_seconds": 1e4})
+DAY = f"""{CLOCK}
+study = load_study("paper", {{"gas.flow": "outer", "solver.threads": 1, "solver.time_limit_seconds": 1e4}})
 began = clock()
 model = MarketModel(study, "stoch-coup", load_case(study.case))
 model.step()

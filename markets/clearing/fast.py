@@ -172,11 +172,9 @@ class FastBackend:
                 with contextlib.suppress(SolverError):
                     return self._solve_split(shared, split, rule)
         compiled = compile_market(market.submodels, len(market.probabilities))
-        simplex, terms = self._simplex(compiled), compiled.assembly.terms(market.terms, market.weights)
+        simplex, (terms, rows) = self._simplex(compiled), market.whole_terms(compiled.assembly)
         if market.probabilities:
-            cvar = market.cvar(compiled.assembly)
-            terms = cvar.terms(terms, outside=False)
-            if (rows := cvar.rows()) is not None:
+            if rows is not None:
                 simplex.restart(simplex.warm_start())
                 simplex.add(rows)
             solution = _by_tie_rule(market, compiled, simplex, terms, solve_integers(simplex, terms, rule))
@@ -281,27 +279,15 @@ def _by_tie_rule(
     return by_tie_rule(solver, terms, found, market.tie_rule(compiled.assembly, len(terms.cost)))
 
 
-def with_ties_broken(market: Market, cleared: Cleared, held: Sequence[str] = ()) -> Cleared:
-    """The tie rule for another backend's answer. The variables that are `held` stay as they are."""
+def with_ties_broken(market: Market, cleared: Cleared) -> Cleared:
+    """The tie rule for another backend's answer."""
     if not market.ties:
         return cleared
     compiled = compile_market(market.submodels, len(market.probabilities))
-    solver, terms = (
-        compiled.simplex.fork(compiled.simplex.warm_start()),
-        compiled.assembly.terms(market.terms, market.weights),
-    )
-    if market.probabilities:
-        cvar = market.cvar(compiled.assembly)
-        terms = cvar.terms(terms, outside=False)
-        if (rows := cvar.rows()) is not None:
-            solver.add(rows)
-    values = np.zeros(len(terms.cost))
-    for (model, _), places, own in zip(
-        market.submodels, compiled.assembly.places, cleared.values, strict=True
-    ):
-        values[places] = own
-        for columns in (model.columns[name] for name in held if name in model.columns):
-            terms = terms.fixing(places[columns], own[columns])
+    solver, values = compiled.simplex.fork(compiled.simplex.warm_start()), compiled.joined(cleared.values)
+    terms, rows = market.whole_terms(compiled.assembly)
+    if rows is not None:
+        solver.add(rows)
     found = _by_tie_rule(
         market, compiled, solver, terms, Solution(values, values, cleared.objective, cleared.bound)
     )

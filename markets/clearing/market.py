@@ -15,7 +15,7 @@ from markets.model.submodel import Penalties
 from markets.outcomes import Outcome
 from markets.settings import RiskSettings
 from markets.solver.linear import Simplex
-from markets.solver.program import Assembly, Floats, Link, Matrix, Program, Terms
+from markets.solver.program import Assembly, Floats, Link, Matrix, Program, Rows, Terms
 from markets.solver.risk import Cvar, widened
 from markets.solver.ties import TieRule
 
@@ -71,6 +71,14 @@ class Market:
         costs = Matrix(entries, shape=(len(self.probabilities) + 1, assembly.width))[1:]
         costs.eliminate_zeros()
         return Cvar(np.array(self.probabilities), self.risk.weight, self.risk.level, costs)
+
+    def whole_terms(self, assembly: Assembly) -> tuple[Terms, Rows | None]:
+        """The terms of the market solved in one piece, and the rows that CVaR adds to it."""
+        terms = assembly.terms(self.terms, self.weights)
+        if not self.probabilities:
+            return terms, None
+        cvar = self.cvar(assembly)
+        return cvar.terms(terms, outside=False), cvar.rows()
 
     def part(self, chosen: Sequence[int]) -> "Market":
         submodels, terms = tuple(self.submodels[k] for k in chosen), tuple(self.terms[k] for k in chosen)
@@ -166,6 +174,13 @@ class CompiledMarket:
     def simplex(self) -> Simplex:
         """To fork from. It never solves."""
         return Simplex(self.program)
+
+    def joined(self, values: Sequence[Floats]) -> Floats:
+        """The submodels' values in the whole program. Those of CVaR are zero."""
+        whole = np.zeros(len(self.program.parameter))
+        for places, own in zip(self.assembly.places, values, strict=True):
+            whole[places] = own
+        return whole
 
     def by_submodel(self, values: Floats) -> list[Floats]:
         placed = zip(self.submodels, self.assembly.places, strict=True)

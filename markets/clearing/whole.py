@@ -119,12 +119,8 @@ class _WholeModel:
         self._assembly = Assembly(
             [len(program.parameter) for program in programs], links_of(market.submodels)
         )
-        self._program = self._assembly.program(programs)
-        self._terms = self._assembly.terms(market.terms, market.weights)
-        cvar = market.cvar(self._assembly) if market.probabilities else None
-        if cvar is not None:
-            self._program = widened(self._program, Cvar.width(len(market.probabilities)))
-            self._terms = cvar.terms(self._terms, outside=False)
+        self._program = widened(self._assembly.program(programs), Cvar.width(len(market.probabilities)))
+        self._terms, rows = market.whole_terms(self._assembly)
         model.links, model.cost = ConstraintList(), Objective(expr=0)
         columns: dict[int, Any] = {}
         for k, submodel in enumerate(market.submodels):
@@ -137,7 +133,7 @@ class _WholeModel:
         self._variables = [columns[place] for place in range(self._assembly.width)]
         model.cvar, model.risk = Var(range(len(self._terms.cost) - self._assembly.width)), ConstraintList()
         self._variables += model.cvar.values()
-        if cvar is not None and (rows := cvar.rows()) is not None:
+        if rows is not None:
             for scenario, least in enumerate(rows.lower):
                 row = rows.matrix[[scenario]]
                 entries = zip(row.data.tolist(), row.indices.tolist(), strict=True)

@@ -249,7 +249,9 @@ class Benders:
         sources: list[Callable[[], Floats]] = [lambda: centre.values, whole_start]
         for source in sources:
             with contextlib.suppress(*UNSOLVED):
-                fixed = terms.fixing(integer, rounded(simplex, terms, np.resize(source(), len(integer))))
+                fixed = terms.fixing(
+                    integer, rounded(simplex.program, terms, np.resize(source(), len(integer)))
+                )
                 tried.append((self._master.solve(fixed), fixed))
                 priced, fixed = min(tried, key=lambda pair: pair[0].objective)
                 if self._near(priced.objective, bound, 0.7):
@@ -301,7 +303,7 @@ class Benders:
             earlier = integers_of.answers[scenario]
             with contextlib.suppress(*UNSOLVED):
                 kept = simplex.solve(
-                    terms.fixing(simplex.program.integer, rounded(simplex, terms, earlier.values))
+                    terms.fixing(simplex.program.integer, rounded(simplex.program, terms, earlier.values))
                 )
                 if (
                     kept.objective - earlier.objective

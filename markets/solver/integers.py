@@ -100,8 +100,7 @@ def is_whole(values: Floats) -> Mask:
     return np.abs(values - np.round(values)) < FRACTIONAL
 
 
-def rounded(simplex: Simplex, terms: Terms, values: Floats) -> Floats:
-    program = simplex.program
+def rounded(program: Program, terms: Terms, values: Floats) -> Floats:
     relaxed = values[program.integer]
     choice = np.where(is_whole(relaxed), np.round(relaxed), program.rounding @ values > 0)
     return np.clip(choice, terms.lower[program.integer], terms.upper[program.integer])
@@ -228,7 +227,7 @@ def _try_guesses(
     simplex: Simplex, terms: Terms, incumbent: Incumbent, values: Floats, guesser: Guesser
 ) -> None:
     lower, upper = terms.lower[simplex.program.integer], terms.upper[simplex.program.integer]
-    rounding = rounded(simplex, terms, values)
+    rounding = rounded(simplex.program, terms, values)
 
     def guesses() -> Iterator[Floats]:
         yield rounding

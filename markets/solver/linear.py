@@ -153,7 +153,8 @@ class WarmStart:
     basic: Indices
     """1 for each basic column, then for each basic row; 0 for the others. Empty before the first solve."""
     choice: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    """The binaries that were fixed for this basis, if it depends on them: 0, 1, or -1 for one left free."""
+    """The binaries that were fixed for this basis (0, 1, or -1 for one left free), or that the day closed with.
+    Under exact flow, the columns of the last resorts that were used."""
     point: Floats = field(default_factory=lambda: np.zeros(0))
     """Under exact flow, where the last search ended: its values, and then the flow law's duals."""
 

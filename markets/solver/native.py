@@ -18,8 +18,8 @@ import highspy
 import numpy as np
 import piqp
 
-VECTORS = ("x", "y", "z_l", "z_u", "z_bl", "z_bu")
-FIGURES = ("iter", "primal_res", "dual_res", "duality_gap", "mu", "primal_obj", "dual_obj")
+VECTORS = ("x", "y", "z_l", "z_u")
+FIGURES = ("primal_res", "dual_res", "duality_gap", "mu", "primal_obj")
 
 
 def quadratic(settings: Mapping[str, Any], *problem: Any) -> SimpleNamespace:

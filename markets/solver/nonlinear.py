@@ -30,7 +30,7 @@ from markets.solver.program import (
     Terms,
     join_rows,
 )
-from markets.solver.quadratic import FEASIBILITY, Answer, Objective, Quadratic, Scales, row_sizes
+from markets.solver.quadratic import FEASIBILITY, Answer, Objective, Quadratic, Scales
 from markets.solver.ties import TieRule
 
 TOLERANCE = 1e-4
@@ -114,10 +114,14 @@ class Point:
 
 
 class Search:
-    """A local search, over problems that have the same rows and columns. Lazy rows stay `held` once they are met."""
+    """A local search, over problems that have the same `matrix`.
+
+    A lazy row is `held` from the step that violates it. A descent ends by letting go of those that do not nearly bind.
+    """
 
     def __init__(
         self,
+        matrix: Matrix,
         law: Law,
         scales: Scales,
         penalty: float,
@@ -129,6 +133,7 @@ class Search:
         self._settled, self._error = (ROUGHLY_SETTLED, HELD) if roughly else (SETTLED, NEAR)
         self._precise = NOISE if roughly else PRECISE
         self._law, self._scales, self._penalty, self._rule, self.held = law, scales, penalty, rule, held
+        self._row_sizes = scales.of_rows(matrix)
         self._reach = np.minimum(law.spans, 10 * scales.sizes[law.flows])
         """How much each pipe might carry. A short one could take many times the whole demand."""
 
@@ -190,7 +195,9 @@ class Search:
         # Any duals give a bound. The relaxation needs no last resort that the point does without.
         unused = self._scales.last_resorts & (terms.lower == 0) & (point.values < NOISE * self._scales.sizes)
         with contextlib.suppress(*UNSOLVED):
-            quadratic = Quadratic(problem.program, terms.fixing(unused, np.zeros(1)), self._scales)
+            quadratic = Quadratic(
+                problem.program, terms.fixing(unused, np.zeros(1)), self._scales, self._row_sizes
+            )
             answer = quadratic.solve(flat, self.held, planes, np.inf, ROUGH)
             duals = np.r_[answer.duals, answer.soft_duals]
             return max(bound, _dual_bound(terms, join_rows([rows, planes]), duals, answer.values))
@@ -208,8 +215,7 @@ class Search:
         self, problem: Problem, values: Floats, law_duals: Floats | None, tolerance: float = NEAR
     ) -> Point:
         law, program, terms = self._law, problem.program, problem.terms
-        sizes = row_sizes(program.rows.matrix, self._scales.sizes)
-        stepper = _Stepper(problem, law, self._scales, self._penalty, self._rule)
+        stepper = _Stepper(problem, law, self._scales, self._row_sizes, self._penalty, self._rule)
         cold = COLD_FLOW * self._reach if law_duals is None else None
         law_duals = np.zeros(len(law.flows)) if law_duals is None else law_duals
         weight, cost, errors, timed_out = PROXIMAL_COST, np.inf, [np.inf], False
@@ -224,7 +230,7 @@ class Search:
             values, law_duals, cold, before = answer.values, answer.soft_duals, None, cost
             cost = terms.cost_of(values)
             errors.append(float(law.errors(values).max()))
-            complete = not self._hold_violated(program.rows, sizes, values)
+            complete = not self._hold_violated(program.rows, values)
             change = abs(cost - before) / size
             held_back = float(objective.diagonal @ (values - objective.centre) ** 2) / size
             if (
@@ -241,17 +247,15 @@ class Search:
             if change <= SLOW or step >= SEARCH_STEPS or timed_out:
                 weight *= GROWTH
         # Rows such as ramps and line limits fill the factorisation in, so the next search has only those that matter.
-        self.held = (program.lazy_group == EAGER) | (_room(program.rows, sizes, values) < NEARLY_BINDING)
+        self.held = (program.lazy_group == EAGER) | (
+            program.rows.room(values) / self._row_sizes < NEARLY_BINDING
+        )
         duals, marginals = _least_duals(problem, answer.duals, terms.cost - law_duals @ tangents.matrix)
         return Point(values, duals, law_duals, marginals, cost, errors[-1], timed_out)
 
     def _share(self, problem: Problem, point: Point, rule: TieRule, slight: Matrix, leeway: float) -> Point:
         law, scales, program, values = self._law, self._scales, problem.program, point.values
-        terms, rows, sizes = (
-            self._unlimited(problem.terms),
-            program.rows,
-            row_sizes(program.rows.matrix, scales.sizes),
-        )
+        terms, rows, sizes = self._unlimited(problem.terms), program.rows, self._row_sizes
         lower, upper = _pinned(
             values, point.marginals * ~program.parameter / scales.cost, scales.sizes, terms.lower, terms.upper
         )
@@ -264,7 +268,7 @@ class Search:
             (rule.curvature * scales.sizes**2)[first if first.any() else rule.curvature > 0],
         )
         usual = least_share * float(np.median(weights))
-        quadratic = Quadratic(optima, Terms(lower, upper, terms.cost), replace(scales, cost=usual))
+        quadratic = Quadratic(optima, Terms(lower, upper, terms.cost), replace(scales, cost=usual), sizes)
         shares[law.flows] = shares[law.pressures] = 0.0
         # Where the law itself sets the optimum, its curvature is all that holds the network there.
         pressed = np.abs(point.law_duals) * (np.abs(point.law_duals) * law.spans > PRESSED * scales.cost)
@@ -284,11 +288,7 @@ class Search:
             answer = quadratic.solve(objective, self.held, tangents, np.inf, PRECISE)
             values = answer.values
             error = float(law.errors(values).max())
-            if (
-                not self._hold_violated(optima.rows, sizes, values)
-                and error <= TOLERANCE
-                and not answer.rough
-            ):
+            if not self._hold_violated(optima.rows, values) and error <= TOLERANCE and not answer.rough:
                 break
             weight *= GROWTH
             root = Matrix(sparse.vstack([fixed_root, law.curvature(values, answer.soft_duals)], format="csr"))
@@ -304,9 +304,9 @@ class Search:
             np.where(terms.upper - values < near, terms.upper, values),
         )
 
-    def _hold_violated(self, rows: Rows, sizes: Floats, values: Floats) -> bool:
+    def _hold_violated(self, rows: Rows, values: Floats) -> bool:
         """Whether there were any. Those that nearly bind come with them, since each would cost a step later."""
-        room = _room(rows, sizes, values)
+        room = rows.room(values) / self._row_sizes
         if violated := bool((room[~self.held] < -FEASIBILITY / 100).any()):
             self.held = self.held | (room < NEARLY_BINDING)
         return violated
@@ -334,15 +334,16 @@ class _Stepper:
     """
 
     def __init__(
-        self, problem: Problem, law: Law, scales: Scales, penalty: float, rule: StoppingRule
+        self,
+        problem: Problem,
+        law: Law,
+        scales: Scales,
+        row_sizes: Floats,
+        penalty: float,
+        rule: StoppingRule,
     ) -> None:
-        self._problem, self._law, self._scales, self._penalty, self._rule = (
-            problem,
-            law,
-            scales,
-            penalty,
-            rule,
-        )
+        self._problem, self._law, self._penalty, self._rule = problem, law, penalty, rule
+        self._scales, self._row_sizes = scales, row_sizes
         terms = problem.terms
         self._left_out = scales.last_resorts & (terms.lower == 0) & (terms.upper > 0)
         self._lean: Quadratic | None = None
@@ -350,7 +351,7 @@ class _Stepper:
 
     @cached_property
     def _full(self) -> Quadratic:
-        return Quadratic(self._problem.program, self._problem.terms, self._scales)
+        return Quadratic(self._problem.program, self._problem.terms, self._scales, self._row_sizes)
 
     def step(self, objective: Objective, held: Mask, tangents: Rows, precision: float) -> Answer:
         problem, self._reach = self._problem, self._reach * SHRINKING
@@ -359,7 +360,7 @@ class _Stepper:
         if not self._missed and self._lean_failures < 2:
             with contextlib.suppress(*UNSOLVED):
                 terms = problem.terms.fixing(self._left_out, np.zeros(1))
-                self._lean = self._lean or Quadratic(problem.program, terms, self._scales)
+                self._lean = self._lean or Quadratic(problem.program, terms, self._scales, self._row_sizes)
                 answer = self._lean.solve(objective, held, tangents, np.inf, precision)
                 reduced = problem.terms.cost - answer.duals @ problem.program.rows.matrix
                 if (reduced[self._left_out] >= 0).all() and np.abs(answer.soft_duals).max() <= self._penalty:
@@ -415,11 +416,6 @@ def _least_duals(problem: Problem, duals: Floats, cost: Floats) -> tuple[Floats,
             marginals[columns] -= spare * factors
             duals[row] -= spare * np.sign(duals[row])
     return duals, marginals
-
-
-def _room(rows: Rows, sizes: Floats, values: Floats) -> Floats:
-    at = rows.matrix @ values
-    return np.asarray(np.minimum(at - rows.lower, rows.upper - at) / sizes)
 
 
 def _pinned(

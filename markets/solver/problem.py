@@ -29,10 +29,9 @@ class Problem:
         terms.lower[columns], terms.upper[columns] = lower, upper
         return Problem(self.program, terms)
 
-    def with_rows(self, rows: Rows, *, lazy: bool = False) -> "Problem":
-        program, count = self.program, len(rows.lower)
+    def with_rows(self, rows: Rows) -> "Problem":
+        program, groups = self.program, np.full(len(rows.lower), EAGER)
         rows = replace(rows, matrix=spread(rows.matrix, np.arange(self.width), self.width))
-        groups = program.lazy_group.max(initial=0) + 1 + np.arange(count) if lazy else np.full(count, EAGER)
         longer = replace(
             program, rows=join_rows([program.rows, rows]), lazy_group=np.r_[program.lazy_group, groups]
         )

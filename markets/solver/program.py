@@ -59,6 +59,11 @@ class Rows:
         """The rows that say something."""
         return np.asarray(np.isfinite(self.lower) | np.isfinite(self.upper))
 
+    def room(self, values: Floats) -> Floats:
+        """How far each row is from its nearer limit. Negative where it is violated."""
+        at = self.matrix @ values
+        return np.asarray(np.minimum(at - self.lower, self.upper - at))
+
     def part(self, chosen: Indices) -> "Rows":
         return Rows(self.matrix[chosen], self.lower[chosen], self.upper[chosen])
 

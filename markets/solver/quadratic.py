@@ -47,6 +47,14 @@ class Scales:
         """What a change in a market's cost is measured against. Where gas is free, the cost itself may be nil."""
         return max(abs(cost), 100 * self.cost)
 
+    def of_rows(self, matrix: Matrix) -> Floats:
+        """Each row's size: its largest term, with every column at its usual size."""
+        filled, largest = np.diff(matrix.indptr) > 0, np.ones(matrix.shape[0])
+        largest[filled] = np.maximum.reduceat(
+            np.abs(matrix.data) * self.sizes[matrix.indices], matrix.indptr[:-1][filled]
+        )
+        return np.where(largest > 0, largest, 1.0)
+
     def padded(self, width: int, size: float) -> "Scales":
         more = 0, width - len(self.sizes)
         return Scales(
@@ -78,50 +86,47 @@ class Answer:
 class Quadratic:
     """A program at one set of bounds, without its fixed columns, and with its rows of one column made bounds."""
 
-    def __init__(self, program: Program, terms: Terms, scales: Scales) -> None:
-        self._rows, self._scales = program.rows, scales
+    def __init__(self, program: Program, terms: Terms, scales: Scales, row_sizes: Floats) -> None:
+        self._rows, self._scales, self._row_sizes = program.rows, scales, row_sizes
         matrix, parameter = program.rows.matrix, program.parameter
         known = np.where(np.isfinite(terms.lower), terms.lower, 0.0)
-        self.lower, self.upper = (np.where(parameter, known, own) for own in (terms.lower, terms.upper))
-        self._row_sizes = row_sizes(matrix, scales.sizes)
+        self._lower, self._upper = (np.where(parameter, known, own) for own in (terms.lower, terms.upper))
         self._bounding: list[tuple[np.ndarray, ...]] = []
         pattern = Matrix((1.0 * (matrix.data != 0), matrix.indices, matrix.indptr), shape=matrix.shape)
-        self.open = program.rows.bounded
+        self._open = program.rows.bounded
         """The rows that are still rows."""
         for _ in range(PRESOLVE_ROUNDS):
-            if not (single := self.open & (pattern @ (self.lower < self.upper) == 1)).any():
+            if not (single := self._open & (pattern @ (self._lower < self._upper) == 1)).any():
                 break
             self._make_bounds(np.flatnonzero(single))
-        self._free = np.flatnonzero(self.lower < self.upper)
-        empty = self.open & (pattern @ (self.lower < self.upper) == 0)
-        if (self._excess(np.where(self.lower == self.upper, self.lower, 0.0))[empty] > FEASIBILITY).any():
+        self._free = np.flatnonzero(self._lower < self._upper)
+        empty = self._open & (pattern @ (self._lower < self._upper) == 0)
+        room = program.rows.room(np.where(self._lower == self._upper, self._lower, 0.0)) / row_sizes
+        if (room[empty] < -FEASIBILITY).any():
             raise InfeasibleError
-        self.open &= ~empty
+        self._open &= ~empty
         self._least, self._most = program.rows.lower.copy(), program.rows.upper.copy()
-        plain = (pattern @ parameter == 0) & self.open
+        plain = (pattern @ parameter == 0) & self._open
         self._drop_slack_rows(np.flatnonzero(plain))
-        pairs = plain & self.open & (program.lazy_group == EAGER) & (pattern @ (self.lower < self.upper) == 2)
+        pairs = (
+            plain & self._open & (program.lazy_group == EAGER) & (pattern @ (self._lower < self._upper) == 2)
+        )
         self._merged = self._merge_parallel(np.flatnonzero(pairs))
         self._held: tuple[np.ndarray, Matrix] | None = None
-
-    def _excess(self, values: Floats) -> Floats:
-        """By how much each row is violated, as a share of its size."""
-        at = self._rows.matrix @ values
-        return np.asarray(np.maximum(self._rows.lower - at, at - self._rows.upper) / self._row_sizes)
 
     def solve(self, objective: Objective, held: Mask, soft: Rows, penalty: float, precision: float) -> Answer:
         """Of the rows that are `held`. The `soft` ones may be missed at a `penalty`, unless that is infinite."""
         free, sizes, cost = self._free, self._scales.sizes[self._free], self._scales.cost
-        base = np.clip(objective.centre, self.lower, self.upper)
-        duals, soft_duals = np.zeros(len(self.open)), np.zeros(len(soft.lower))
+        base = np.clip(objective.centre, self._lower, self._upper)
+        duals, soft_duals = np.zeros(len(self._open)), np.zeros(len(soft.lower))
         away = base - objective.centre
         slope = objective.cost + objective.diagonal * away + (objective.root @ away) @ objective.root
         rough = False
         if len(free):
-            used = np.flatnonzero(held & self.open)
+            used = np.flatnonzero(held & self._open)
             if self._held is None or not np.array_equal(self._held[0], used):
                 self._held = used, self._scaled(self._rows.matrix[used], 1 / self._row_sizes[used])
-            soft_sizes = row_sizes(soft.matrix, self._scales.sizes)
+            soft_sizes = self._scales.of_rows(soft.matrix)
             row_scales = 1 / np.r_[self._row_sizes[used], soft_sizes]
             at = np.r_[(self._rows.matrix @ base)[used], soft.matrix @ base]
             rows = Rows(
@@ -143,8 +148,8 @@ class Quadratic:
             move, found, rough = _by_piqp(
                 Matrix(root.T @ root),
                 Terms(
-                    (self.lower - base)[free] / sizes,
-                    (self.upper - base)[free] / sizes,
+                    (self._lower - base)[free] / sizes,
+                    (self._upper - base)[free] / sizes,
                     slope[free] * sizes / cost,
                 ),
                 rows,
@@ -158,7 +163,7 @@ class Quadratic:
         setter = np.where(own > 0, *setters)
         duals[setter] = own / factors[setter]
         self._credit_bounds(duals, objective.cost - soft_duals @ soft.matrix)
-        return Answer(np.clip(base, self.lower, self.upper), duals, soft_duals, rough)
+        return Answer(np.clip(base, self._lower, self._upper), duals, soft_duals, rough)
 
     def _scaled(self, matrix: Matrix, by_row: Floats) -> Matrix:
         part = matrix[:, self._free]
@@ -168,40 +173,40 @@ class Quadratic:
         return part
 
     def _make_bounds(self, rows: np.ndarray) -> None:
-        free, matrix = self.lower < self.upper, self._rows.matrix[rows]
+        free, matrix = self._lower < self._upper, self._rows.matrix[rows]
         entries = free[matrix.indices] & (matrix.data != 0)
         columns, factors = matrix.indices[entries], matrix.data[entries]
-        rest = matrix @ np.where(free, 0.0, self.lower)
+        rest = matrix @ np.where(free, 0.0, self._lower)
         ends = [(limit[rows] - rest) / factors for limit in (self._rows.lower, self._rows.upper)]
         least, most = np.minimum(*ends), np.maximum(*ends)
-        before = self.lower.copy(), self.upper.copy()
-        np.maximum.at(self.lower, columns, least)
-        np.minimum.at(self.upper, columns, most)
-        sets_lower, sets_upper = least == self.lower[columns], most == self.upper[columns]
-        room = (self.upper - self.lower) / self._scales.sizes
+        before = self._lower.copy(), self._upper.copy()
+        np.maximum.at(self._lower, columns, least)
+        np.minimum.at(self._upper, columns, most)
+        sets_lower, sets_upper = least == self._lower[columns], most == self._upper[columns]
+        room = (self._upper - self._lower) / self._scales.sizes
         if (room < -10 * FEASIBILITY).any():
             raise InfeasibleError
         closed = room < 1e-12
-        self.lower[closed] = self.upper[closed] = np.clip(self.lower, *before)[closed]
+        self._lower[closed] = self._upper[closed] = np.clip(self._lower, *before)[closed]
         self._bounding.append((rows, columns, factors, sets_lower, sets_upper))
-        self.open[rows] = False
+        self._open[rows] = False
 
     def _drop_slack_rows(self, rows: Indices) -> None:
         """Those that the bounds keep from binding, such as the rows of a station's other modes."""
-        least, most = activity_limits(self._rows.matrix[rows], self.lower, self.upper)
+        least, most = activity_limits(self._rows.matrix[rows], self._lower, self._upper)
         room = 1e-12 * self._row_sizes[rows]
-        self.open[rows[(least >= self._least[rows] - room) & (most <= self._most[rows] + room)]] = False
+        self._open[rows[(least >= self._least[rows] - room) & (most <= self._most[rows] + room)]] = False
 
     def _merge_parallel(self, rows: Indices) -> tuple[Indices, Floats, tuple[Indices, Indices]]:
         """Rows of two columns in the same ratio become one. Two that face each other would leave no interior.
 
         Returns the rows that are kept, each row's factor, and the rows that set the kept ones' two limits.
         """
-        free, matrix = self.lower < self.upper, self._rows.matrix[rows].sorted_indices()
+        free, matrix = self._lower < self._upper, self._rows.matrix[rows].sorted_indices()
         entries = free[matrix.indices] & (matrix.data != 0)
         columns, pairs = matrix.indices[entries].reshape(-1, 2), matrix.data[entries].reshape(-1, 2)
-        rest, factors = np.zeros(len(self.open)), np.ones(len(self.open))
-        rest[rows], factors[rows] = matrix @ np.where(free, 0.0, self.lower), pairs[:, 0]
+        rest, factors = np.zeros(len(self._open)), np.ones(len(self._open))
+        rest[rows], factors[rows] = matrix @ np.where(free, 0.0, self._lower), pairs[:, 0]
         ends = [((limit - rest) / factors)[rows] for limit in (self._least, self._most)]
         least, most = np.minimum(*ends), np.maximum(*ends)
         groups = np.unique(np.c_[columns, pairs[:, 1] / pairs[:, 0]], axis=0, return_inverse=True)[1]
@@ -214,7 +219,7 @@ class Quadratic:
             raise InfeasibleError
         ends = [limit * factors[kept] + rest[kept] for limit in (least, np.where(room < 1e-12, least, most))]
         self._least[kept], self._most[kept] = np.minimum(*ends), np.maximum(*ends)
-        self.open[rows], self.open[kept] = False, True
+        self._open[rows], self._open[kept] = False, True
         return kept, factors, (kept, rows[highest])
 
     def _credit_bounds(self, duals: Floats, cost: Floats) -> None:
@@ -224,15 +229,6 @@ class Quadratic:
             pressed = np.flatnonzero(np.where(reduced > 0, sets_lower, sets_upper))
             first = pressed[np.unique(columns[pressed], return_index=True)[1]]
             duals[rows[first]] = reduced[first] / factors[first]
-
-
-def row_sizes(matrix: Matrix, sizes: Floats) -> Floats:
-    """Each row's largest term, with every column at its usual size."""
-    filled, largest = np.diff(matrix.indptr) > 0, np.ones(matrix.shape[0])
-    largest[filled] = np.maximum.reduceat(
-        np.abs(matrix.data) * sizes[matrix.indices], matrix.indptr[:-1][filled]
-    )
-    return np.where(largest > 0, largest, 1.0)
 
 
 def _by_piqp(

@@ -85,8 +85,7 @@ def by_tie_rule(solver: Simplex, terms: Terms, solution: Solution, rule: TieRule
 
 
 def _meets(rows: Rows, values: Floats) -> bool:
-    at, room = rows.matrix @ values, MISSED * (100 + abs(rows.matrix) @ np.abs(values))
-    return bool(((rows.lower - room <= at) & (at <= rows.upper + room)).all())
+    return bool((rows.room(values) >= -MISSED * (100 + abs(rows.matrix) @ np.abs(values))).all())
 
 
 def _least_squares(
@@ -131,8 +130,7 @@ def _best_move(rows: Rows, held: Mask, terms: Terms, curvature: Floats, magnitud
             terms.lower / sizes,
             terms.upper / sizes,
         )
-        at = rows.matrix @ move
-        if not (violated := ~held & (np.maximum(rows.lower - at, at - rows.upper) > VIOLATION / 10)).any():
+        if not (violated := ~held & (rows.room(move) < -VIOLATION / 10)).any():
             return np.asarray(sizes * move * (np.abs(move).max() > UNMOVED))
         held = held | violated
 

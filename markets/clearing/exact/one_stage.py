@@ -14,7 +14,7 @@ from markets.clearing.fast import by_potential_flow
 from markets.clearing.market import Market, compile_market, network_of
 from markets.model.compiled import DEMAND, SHED, CompiledModel
 from markets.solver import thresholds
-from markets.solver.integers import StoppingRule, is_whole
+from markets.solver.integers import StoppingRule, is_whole, rounded
 from markets.solver.linear import Interior
 from markets.solver.nonlinear import NEAR, NOISE, Point, Search
 from markets.solver.presolve import activity_limits
@@ -111,7 +111,9 @@ class ExactSolve:
         self._penalty = LAW_PENALTY * max(float(np.abs(market.terms[gas[0]].cost).max()), usual)
         rows = problem.program.lazy_group == EAGER
         rows[held] = True
-        self._search = Search(self._law, scales, self._penalty, rule, rows, roughly=anticipating)
+        self._search = Search(
+            problem.program.rows.matrix, self._law, scales, self._penalty, rule, rows, roughly=anticipating
+        )
         self._pressures, self._modes = (
             self._gas(PRESSURE),
             np.concatenate([self._gas(name) for name in MODES], None),
@@ -230,9 +232,8 @@ class ExactSolve:
             (0, len(soft.program.lazy_group) - len(self._search.held)),
             constant_values=True,
         )
-        search = Search(
-            self._law, self._scales.padded(soft.width, self._highest / 10), self._penalty, self._rule, held
-        )
+        scales = self._scales.padded(soft.width, self._highest / 10)
+        search = Search(soft.program.rows.matrix, self._law, scales, self._penalty, self._rule, held)
         least = self._with_integers(search, soft, np.pad(values, (0, soft.width - problem.width)), None)
         if within is not None and not least.near:
             # The limits are not what stands in the way, so none is said to be exceeded.
@@ -327,8 +328,6 @@ class ExactSolve:
             [by_potential_flow(model, relaxed[at]) for model, at in self._networks]
         )
         yield guess
-        integer, guess = problem.program.integer, relaxed.copy()
-        guess[integer] = np.where(
-            is_whole(relaxed[integer]), relaxed[integer], problem.program.rounding @ relaxed > 0
-        )
+        guess = relaxed.copy()
+        guess[problem.program.integer] = rounded(problem.program, problem.terms, relaxed)
         yield guess

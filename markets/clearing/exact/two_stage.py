@@ -96,6 +96,7 @@ class Decomposition:
         self._market, self._rule, self._workers = market, rule, workers
         self._compiled = compile_market(market.submodels, len(market.probabilities))
         self._places, self._cvar = self._compiled.assembly.places, market.cvar(self._compiled.assembly)
+        self._terms, self._risk = market.whole_terms(self._compiled.assembly)
         scenarios = np.array([submodel.scenario for submodel in market.submodels])
         self._stages = [np.flatnonzero(scenarios == k).tolist() for k in range(scenarios.max() + 1)]
         # The gas submodel comes last in each stage.
@@ -140,8 +141,7 @@ class Decomposition:
 
     def _relaxation(self) -> Problem:
         """The master without cuts. A mean of physical flows lies within the law's relaxation, so its bound holds."""
-        market, program = self._market, self._compiled.program
-        terms = self._cvar.terms(self._compiled.assembly.terms(market.terms, market.weights), outside=False)
+        market, program, terms = self._market, self._compiled.program, self._terms
         rows, networks = program.rows, np.zeros((len(self._networks), len(terms.cost)), dtype=bool)
         for network, k in zip(networks, self._networks, strict=True):
             network[self._places[k]] = network_columns(market.submodels[k].model)
@@ -172,7 +172,7 @@ class Decomposition:
             for model, k, columns in zip(models, self._networks, added, strict=True)
         ]
         problem = problem.with_rows(join_rows(conserved))
-        return problem if (risk := self._cvar.rows()) is None else problem.with_rows(risk)
+        return problem if self._risk is None else problem.with_rows(self._risk)
 
     def _balance(self, values: Floats, before: list[_Balanced]) -> list[_Balanced]:
         """Each scenario starts where it ended in the last round, or else from the schedule."""
@@ -209,17 +209,14 @@ class Decomposition:
         return list(self._workers.each(balance, range(len(self._networks))))
 
     def _cleared(self, schedule: Point, balanced: list[_Balanced], bound: float) -> Cleared:
-        market, first = self._market, len(self._stages[0])
+        first = len(self._stages[0])
         values = self._compiled.by_submodel(schedule.values)[:first] + [
             v for own in balanced for v in own.values
         ]
         marginals = [schedule.marginals[at] for at in self._places[:first]]
         marginals += [m for own in balanced for m in own.marginals]
-        whole = np.zeros(self._compiled.assembly.width)
-        for at, own in zip(self._places, values, strict=True):
-            whole[at] = own
-        terms = self._cvar.terms(self._compiled.assembly.terms(market.terms, market.weights), outside=False)
-        cost = terms.cost_of(self._cvar.with_outside_costs(whole, np.zeros(len(balanced))))
+        whole = self._cvar.with_outside_costs(self._compiled.joined(values), np.zeros(len(balanced)))
+        cost = self._terms.cost_of(whole)
         timed_out = schedule.timed_out or any(own.point.timed_out for own in balanced)
         return Cleared(values, marginals, cost, min(bound, cost), timed_out, schedule.tied)
 
