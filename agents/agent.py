@@ -9,7 +9,7 @@ from scenarios.errors import InputError
 
 
 class MarketAgent(Agent):  # type: ignore[misc]
-    """A participant or an operator. Between days, it refuses a change that the markets would never see."""
+    """A participant, a firm or an operator. Between days, it refuses a change that the markets would never see."""
 
     name: str
     profit: float = 0.0
@@ -19,10 +19,7 @@ class MarketAgent(Agent):  # type: ignore[misc]
     def __setattr__(self, name: str, value: Any) -> None:
         if getattr(vars(self).get("model"), "between_days", False) and not name.startswith("_"):
             if name not in self._open_to_change() and (hasattr(self, name) or name in self._settings_named()):
-                raise AttributeError(
-                    f"Setting {name} of {self!r} would change no market. Give a participant a new strategy, "
-                    "edit its strategy.memory, or build the model with change.TABLE.ID.COLUMN."
-                )
+                raise AttributeError(f"Setting {name} of {self!r} would change no market. {self._remedy()}")
             self._users_attributes |= {name}
         super().__setattr__(name, value)
 
@@ -38,3 +35,9 @@ class MarketAgent(Agent):  # type: ignore[misc]
     def _settings_named(self) -> Collection[str]:
         """Names that a user might take for its attributes."""
         return ()
+
+    def _remedy(self) -> str:
+        return (
+            "Give a participant a new strategy, edit its strategy.memory, or build the model with "
+            "change.TABLE.ID.COLUMN."
+        )

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 from mesa import Agent, DataCollector, Model
 
-from agents.accounts import accounts_of
+from agents.accounts import Accounts, accounts_of
 from agents.agent import MarketAgent
 from agents.balancing import realisations_of
 from agents.components import Components, components_of
 from agents.day import Day
 from agents.designs import design_named, values_of_information
+from agents.firms import firms_of
 from agents.operators.electricity import ElectricityOperator
 from agents.operators.gas import GasOperator, inventory_prices
 from agents.participants.participant import Participant
@@ -41,6 +42,7 @@ from scenarios.wind.forecast import WindSource
 from scenarios.wind.sources import wind_source
 from scenarios.world import Outlook, World, case_for_run, stretched_values
 from simulation.records.daily import Tally, daily_figures, inventory_figures
+from simulation.records.firms import firm_rows
 from simulation.records.labels import Labeller
 from simulation.records.tables import NEGLIGIBLE, hourly_tables, record_of
 from simulation.results import Results, ResultsInMemory
@@ -101,8 +103,10 @@ class DayLoop(Model):  # type: ignore[misc]
             study.uncertainty,
             study.seed,
         )
-        self.electricity, self.gas = _operators(self, case, study, self.components)
-        self.participants = [*self.electricity.participants, *self.gas.participants]
+        with _uncounted(self):
+            self.electricity, self.gas = _operators(self, case, study, self.components)
+            self.participants = [*self.electricity.participants, *self.gas.participants]
+            self.firms = firms_of(self, case, study, self.participants, self.gas)
         self._labeller = Labeller(case, self.participants)
         self._starts: dict[str, WarmStart] = {}
         self._check_study()
@@ -110,9 +114,11 @@ class DayLoop(Model):  # type: ignore[misc]
         self._stock_value = self._value_of_stocks()
 
     def trading_day(self) -> TradingDay:
-        """The next day, with a clearing house of its own."""
-        house = ClearingHouse(self.study.solver, self._starts, self.components.blocks)
-        return TradingDay(self.electricity, self.gas, house, self.study, self.world.outlook(self.day + 1))
+        """The next day, with a clearing house of its own, and with the firms' instructions to their units."""
+        outlook = self.world.outlook(self.day + 1)
+        for firm in self.firms:
+            firm.instruct(outlook)
+        return TradingDay(self.electricity, self.gas, self._new_house(), self.study, outlook)
 
     def check_days(self, days: int) -> None:
         """Refuse to go beyond the study's days where its dated demand, series or wind end."""
@@ -124,33 +130,38 @@ class DayLoop(Model):  # type: ignore[misc]
         """Take a participant out of the markets. Its stock leaves with it, and is not counted as used."""
         self.participants.remove(agent)
         (self.electricity if agent.good == "power" else self.gas).dismiss(agent)
+        for firm in self.firms:
+            firm.dismiss(agent)
         self._stock_value -= self._inventory_prices[agent.good] * agent.stock()
+
+    def _new_house(self) -> ClearingHouse:
+        return ClearingHouse(self.study.solver, self._starts, self.components.blocks)
 
     def _trade(self) -> None:
         trading, study, settings = self.trading_day(), self.study, self.case.settings
         house, outlook = trading.house, trading.outlook
         try:
             values, measured = self._values_of_information()
-            schedule = schedule_by(self._design.day_ahead, trading)
-            realised = study.evaluate == "realised"
-            arrivals = [self.world.realised(outlook)] if realised else self.world.every_scenario(outlook)
-            realisations = realisations_of(trading, schedule, arrivals)
+            # Trials come first, since each strategy learns with the memory that its last offer left.
+            tried = self._firms_trials(trading)
+            day, accounts = self._traded(trading)
         except NoSolutionError as error:
             raise InputError(f"{self.design}, day {outlook.day}: {error}") from error
-        clearings = [*house.clearings, *measured]
-        day = Day(
-            outlook.day, settings.periods_per_day, settings.period_hours, schedule, realisations, clearings
-        )
-        accounts = accounts_of(day, self.participants)
+        day, schedule = replace(day, clearings=[*day.clearings, *measured, *tried]), day.schedule
+        firms = firm_rows(self.firms, day, accounts)
         figures = daily_figures(day, accounts, self.participants, study) | values
         for agent in self.participants:
             agent.close_day(day, accounts.profit(Account(agent.kind, agent.name)))
+        for firm in self.firms:
+            firm.close_day(day, accounts)
         self.gas.close_day(day)
         opening, self._stock_value = self._stock_value, self._value_of_stocks()
         figures |= inventory_figures(
             figures["total_cost"], opening - self._stock_value, self._inventory_prices
         )
-        self.record = record_of(self.design, day, accounts, figures, self._hourly_tables, study, settings)
+        self.record = record_of(
+            self.design, day, accounts, figures, firms, self._hourly_tables, study, settings
+        )
         self.record.tables.update(
             {name: self._labeller(table, day.number) for name, table in self.record.tables.items()}
         )
@@ -163,7 +174,46 @@ class DayLoop(Model):  # type: ignore[misc]
             if self.design not in study.designs[1:]:
                 notes = *omissions(self.case), *stretched_values(self.case, study.days)
                 self.record.warnings.update({note: note for note in notes})
+        if outlook.day == study.days:
+            self.record.warnings.update(self._unsettled_firms())
         self._starts, self.day = house.warm_starts(), outlook.day
+
+    def _traded(self, trading: TradingDay) -> tuple[Day, Accounts]:
+        """Both stages of a day, and its accounts. Nothing is carried to the next day yet."""
+        outlook, settings = trading.outlook, self.case.settings
+        schedule = schedule_by(self._design.day_ahead, trading)
+        realised = self.study.evaluate == "realised"
+        arrivals = [self.world.realised(outlook)] if realised else self.world.every_scenario(outlook)
+        realisations = realisations_of(trading, schedule, arrivals)
+        clearings = trading.house.clearings
+        day = Day(
+            outlook.day, settings.periods_per_day, settings.period_hours, schedule, realisations, clearings
+        )
+        transfers = [transfer for firm in self.firms for transfer in firm.transfers(day)]
+        return day, accounts_of(day, self.participants, transfers)
+
+    def _firms_trials(self, trading: TradingDay) -> list[Clearing]:
+        """Each has a clearing house of its own, so that it changes no schedule."""
+        clearings: list[Clearing] = []
+
+        def trade() -> Accounts:
+            day, accounts = self._traded(replace(trading, house=self._new_house()))
+            clearings.extend(
+                replace(c, market=f"{c.market}, for a firm's trial") for _, c in day.all_clearings
+            )
+            return accounts
+
+        for firm in self.firms:
+            firm.experiment(trading.outlook, trade)
+        return clearings
+
+    def _unsettled_firms(self) -> dict[str, str]:
+        return {
+            f"firm {firm.name}": f'The firm "{firm.name}" was still learning its {" and ".join(keys)} on the last '
+            "day, so the results are not those of an equilibrium. Run more days."
+            for firm in self.firms
+            if (keys := firm.unsettled())
+        }
 
     def checkpoint(self) -> Checkpoint:
         state = {
@@ -171,6 +221,7 @@ class DayLoop(Model):  # type: ignore[misc]
             "stock_value": self._stock_value,
             **self.gas.state(),
             "agents": {f"{agent.kind} {agent.name}": agent.state() for agent in self.participants},
+            "firms": {firm.name: firm.state() for firm in self.firms},
         }
         arrays = {
             f"{name}.{part}": array
@@ -186,6 +237,10 @@ class DayLoop(Model):  # type: ignore[misc]
         self._stock_value = checkpoint.state.get("stock_value", self._stock_value)
         for agent in self.participants:
             agent.restore(checkpoint.state["agents"][f"{agent.kind} {agent.name}"])
+        for firm in self.firms:
+            # An earlier release stored no firms.
+            if state := checkpoint.state.get("firms", {}).get(firm.name):
+                firm.restore(state)
         parts: dict[str, dict[str, Any]] = defaultdict(dict)
         for key, array in checkpoint.arrays.items():
             name, part = key.split(".")
@@ -245,16 +300,19 @@ def _blaming_extensions(study: Study) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def _uncounted(model: Model) -> Iterator[Model]:
+    """Mesa 3.3 counts each model's agents in a global dict, which would keep every model alive."""
+    try:
+        yield model
+    finally:
+        getattr(Agent, "_ids", {}).pop(model, None)
+
+
 def _operators(
     model: Model, case: Case, rules: Rules, components: Components
 ) -> tuple[ElectricityOperator, GasOperator]:
-    try:
-        return ElectricityOperator(model, case, rules, components), GasOperator(
-            model, case, rules, components
-        )
-    finally:
-        # Mesa 3.3 counts each model's agents in a global dict, which would keep every model alive.
-        getattr(Agent, "_ids", {}).pop(model, None)
+    return ElectricityOperator(model, case, rules, components), GasOperator(model, case, rules, components)
 
 
 def _opened(case: Case, study: Study, components: Components, wind: WindSource) -> Case:
@@ -271,10 +329,10 @@ def _opened(case: Case, study: Study, components: Components, wind: WindSource) 
     rules = Rules(seed=study.seed, power=power, gas=GasSettings(linepack=False, **physics))
     house = ClearingHouse(study.solver, {}, (*components.blocks, MidPressures))
     outlook = World(case, wind, (), case.settings.periods_per_day, None).outlook(1)
+    with _uncounted(Model()) as model:
+        operators = _operators(model, case, rules, components)
     try:
-        steady = TradingDay(
-            *_operators(Model(), case, rules, components), house, rules, outlook
-        ).clear_together()
+        steady = TradingDay(*operators, house, rules, outlook).clear_together()
     except NoSolutionError as error:
         raise InputError(f"The pipes have no steady state to open in: {error}") from error
     pressures = steady.gas.by_id("nodes.pressure")
@@ -325,7 +383,7 @@ def opening_warnings(case: Case, study: Study) -> list[str]:
         f"{amount:,.6g} {unit}" for amount, unit in zip(more, units, strict=True) if amount > NEGLIGIBLE
     )
     cause = f"day 1 cannot meet its closing target without shedding {lost} that a steady opening would serve"
-    return [f"{opening}, {cause}. {remedy} to open so."] if lost else []
+    return [f"{opening}, {cause}. {remedy} to open in steady state."] if lost else []
 
 
 logger = logging.getLogger(__name__)
@@ -340,8 +398,9 @@ class MarketModel(DayLoop):
     `"gas.demand_scale"`. `design` may be left out if the study has only one, and without a study it is `seq-coup`.
     The seed is the study's, so that a model repeats. With `seed=None` it draws one, which `study.seed` then has.
 
-    `datacollector` has the columns of `costs`, and each agent's `kind`, `name` and `profit`. Its steps count from 0,
-    as those of `mesa.batch_run` do, so step 0 is day 1. `running` is false after the study's last day.
+    `datacollector` has the columns of `costs`, and each agent's `kind`, `name` and `profit`, with a firm's
+    `joint_profit`. Its steps count from 0, as those of `mesa.batch_run` do, so step 0 is day 1.
+    `running` is false after the study's last day.
 
     Between steps you may set a participant's `strategy`, edit its `strategy.memory`, or `remove` it. A change that
     could not take effect raises. A step that fails or is interrupted leaves the model as it was.
@@ -379,8 +438,9 @@ class MarketModel(DayLoop):
         super().__init__(study, design, self._inputs.case_of(study))
         self._records: list[DayRecord] = []
         self.tally, self.costs = Tally(), {}
+        of_agents = ["kind", "name", "profit", *["joint_profit"] * bool(self.firms)]
         self.datacollector = self._own_collector = DataCollector(
-            {"design": "design", "day": "day"}, {"kind": "kind", "name": "name", "profit": "profit"}
+            {"design": "design", "day": "day"}, {name: name for name in of_agents}
         )
         self.between_days = True
 
@@ -470,7 +530,7 @@ class MarketModel(DayLoop):
             (row["kind"], row["account"]): row["profit"] for row in self.record.tables["profits"].to_pylist()
         }
         with self._at_work():
-            for agent in (*self.participants, self.electricity, self.gas):
+            for agent in (*self.participants, *self.firms, self.electricity, self.gas):
                 agent.profit = profits.get((agent.kind, agent.name), 0.0)
         # Which figures a day has is known only once there is one.
         for name in (name for name in self.costs if name not in self._own_collector.model_reporters):

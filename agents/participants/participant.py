@@ -77,6 +77,8 @@ class Participant(MarketAgent, ABC, Generic[B]):
         self._fresh_strategy = strategy_of(self.kind, self.strategies, rules.agents.of(self.kind), self.name)
         self._live_memory: dict[str, Any] = {}
         self._handed = HandedMemory(None)
+        self._instruction: Callable[[B], B] | None = None
+        self._last_offers: tuple[B, B] | None = None
         self._amend: Callable[[B], B] | None = None
         self.seen: Observation | None = None
         """Its last day, for whoever amends its offers."""
@@ -128,9 +130,21 @@ class Participant(MarketAgent, ABC, Generic[B]):
             )
         if offer is not truthful and (fault := offer_fault(offer, truthful)):
             raise InputError(f"{self._blame(outlook.day)} made an offer that {fault}.")
+        offer = self._instruction(offer) if self._instruction else offer
         offer = self._amend(offer) if self._amend else offer
         seal(offer)
+        self._last_offers = truthful, offer
         return offer
+
+    def instruct(self, instruction: Callable[[B], B]) -> None:
+        """Take its firm's change to its strategy's offers. Whoever amends them comes after that."""
+        self._instruction = instruction
+
+    def withheld(self) -> Floats:
+        """By period, the rate that its last offer left out of the truthful one."""
+        assert self._last_offers is not None
+        truthful, offered = (offer.steps()[1].sum(axis=0) for offer in self._last_offers)
+        return np.asarray(np.maximum(truthful - offered, 0.0))
 
     def amend_offers(self, amend: Callable[[B], B]) -> None:
         """Pass each of its strategy's offers through a function, such as a learner's action."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.participants.gas_traders import GasTrader
 from agents.participants.participant import LARGEST, Participant
+from agents.withholding import cut_to, least_output
 from markets.bids import ConversionBid, FarmOffer, Offer
 from scenarios import InputError
 from scenarios.case.case import Floats
@@ -120,7 +121,7 @@ class Player:
             return offer
         if isinstance(offer, FarmOffer):
             return replace(offer, quantity=np.minimum(chosen["quantity"] * offer.quantity, offer.capacity_mw))
-        # It withholds its last steps first, which are its dearest.
-        starts = np.cumsum(offer.quantity, axis=0) - offer.quantity
         kept = chosen["quantity"] * offer.quantity.sum(axis=0)
-        return replace(offer, quantity=np.clip(kept - starts, 0.0, offer.quantity))
+        if isinstance(offer, ConversionBid):
+            return replace(offer, quantity=kept[None])
+        return cut_to(offer, np.maximum(kept, least_output(offer)))

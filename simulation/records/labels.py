@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from agents.firms import Firm
 from agents.participants.participant import Participant
 from scenarios.case.case import Case
 from scenarios.case.row import LABELS, Branch, Component
@@ -49,6 +50,8 @@ class Labeller:
                 "zone": getattr(agent.row, "zone", None) or nodes[agent.good, agent.node].zone
             }
             agents[agent.kind, agent.name] = own
+            if own["owner"]:
+                agents[Firm.kind, own["owner"]] = dict.fromkeys(LABELS) | {"owner": own["owner"]}
             if getattr(agent.row, "fuel_per_mwh", None):
                 agents["fuel", agent.name] = own
         branches = [row for rows in case.rows.values() for row in rows if isinstance(row, Branch)]

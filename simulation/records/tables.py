@@ -17,6 +17,7 @@ from markets.outcomes import Outcome, Schedule
 from scenarios.case.case import CaseSettings, Floats
 from scenarios.errors import InputError, blaming
 from simulation.records.daily import audited_gas, pressure_violations, stages_of, worst_violations
+from simulation.records.firms import FIRM_COLUMNS
 from simulation.store.days import DayRecord
 from simulation.study.settings import Study
 
@@ -29,6 +30,7 @@ DAILY_TABLES = {
     | {"objective": NUMBER, "bound": NUMBER, "gap": NUMBER, "timed_out": pa.bool_()},
     "pressure_limits": {"stage": TEXT, "scenario": COUNT, "node": TEXT, "limit": TEXT}
     | {"stated": NUMBER, "reached": NUMBER, "give": NUMBER},
+    "firms": FIRM_COLUMNS,
 }
 
 Rows = Iterator[tuple[tuple[tuple[Any, ...], ...], list[Floats]]]
@@ -174,6 +176,7 @@ def record_of(
     day: Day,
     accounts: Accounts,
     figures: Mapping[str, float],
+    firms: Sequence[Sequence[Any]],
     hourly_tables: Mapping[str, HourlyTable],
     study: Study,
     units: CaseSettings,
@@ -209,6 +212,8 @@ def record_of(
             (name, k, *v) for name, k, final, _ in stages for v in pressure_violations(final.gas)
         ),
     }
+    if firms:
+        daily["firms"] = firms
     tables |= {name: _columns(DAILY_TABLES[name], rows) for name, rows in daily.items()}
     return DayRecord(
         {name: _table(design, day.number, columns) for name, columns in tables.items()},
@@ -252,14 +257,14 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseS
         )
     if figures["ties_unbroken"]:
         lines["ties"] = (
-            "the tie rule's own solve failed, so a schedule is an arbitrary one among those of equal cost. "
+            "the tie-breaking solve failed, so a schedule is an arbitrary one among those of equal cost. "
             "What balancing costs may then depend on the order of ids."
         )
     if figures["pressure_give"]:
         lines["pressure limits"] = _violated_limits(day)
     if figures["flows_unconverged"]:
         lines["weymouth"] = (
-            "no schedule that obeys Weymouth's law was found, even with the pressure limits open: "
+            "no schedule that obeys Weymouth's law was found, even with relaxed pressure limits: "
             f"{_worst_pipe(day, units)}. Do not trust this day's costs or prices."
         )
     elif figures["weymouth_error"] > LARGE_WEYMOUTH_ERROR:
@@ -268,16 +273,16 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseS
         )
     if figures["fuel_loops_unsettled"]:
         lines["fuel loop"] = (
-            "the fuel loop reached gas.fuel_rounds, so some GFPP burnt gas that it was not sent."
+            "the fuel loop reached gas.fuel_rounds, so some GFPP burnt gas that was not delivered."
         )
     for name, what in {
         "linepack_missed": "the closing linepack target was missed by",
         "held_back_missed": "the linepack held back fell short by",
         "storage_missed": "closing storage levels were missed by",
-        "power_dumped_mwh": "power had nowhere to go. MWh dumped:",
+        "power_dumped_mwh": "surplus power could be neither used nor curtailed. MWh dumped:",
         "plant_limits_missed_mwh": "plants fell below their ramps or minimum outputs, for want of demand or gas. MWh:",
-        "reserve_shortage_mwh": "the reserve requirement was not met. MW × hours lacking:",
-        "gas_dumped": "gas had nowhere to go. Dumped:",
+        "reserve_shortage_mwh": "the reserve requirement was not met. Shortfall in MW × hours:",
+        "gas_dumped": "surplus gas could be neither used nor stored. Dumped:",
     }.items():
         if figures[name] > NEGLIGIBLE:
             lines[name] = f"{what} {figures[name]:,.6g}."
