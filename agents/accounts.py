@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,19 @@ def accounts_of(
         day_ahead, balancing = day_ahead + scheduled, balancing + moves
         true_costs[account] += scheduled + float(probabilities @ moves)
     return Accounts(day_ahead, balancing, ledger, true_costs, revenues)
+
+
+def redispatch_cost(day: Day, participants: Sequence[Participant[Any]]) -> float:
+    """What balancing costs on the real grid, beyond what it would cost within the zones' transfer limits."""
+    within_zones = tuple(each.within_zones for each in day.realisations if each.within_zones)
+    if not within_zones:
+        return 0.0
+    chances = [each.probability for each in within_zones]
+    on_grid, zonal = (
+        sum(float(moves @ chances) for _, _, moves in _true_costs(own, participants))
+        for own in (day, replace(day, realisations=within_zones))
+    )
+    return on_grid - zonal
 
 
 def _true_costs(

@@ -1,12 +1,12 @@
 """Balancing: the fuel loop, run once for the day or again as each step learns of the wind and the shocks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from agents.day import Realisation
-from agents.trading import TradingDay
+from agents.trading import TradingDay, confirmed_fuel
 from markets.bids import Nomination
 from markets.books import GasBook, PowerBook
 from markets.clearing.house import ClearingHouse
@@ -28,11 +28,41 @@ def realisations_of(
     """Balance each way in which the day may come. The goods balance together if they cleared together."""
 
     def realisation(house: ClearingHouse, arrived: Conditions) -> Realisation:
-        own, steps = replace(day, house=house), day.electricity.balancing_steps
-        done = _in_steps(own, schedule, arrived, steps) if steps else _fuel_loop(own, schedule, arrived)[0]
+        own = replace(day, house=house)
+        done = _realisation(own, schedule, arrived, within_zones=False)
+        if schedule.power_book.zones:
+            first = len(house.clearings)
+            done = replace(done, within_zones=_realisation(own, schedule, arrived, within_zones=True))
+            house.clearings[first:] = [
+                replace(c, market=f"{c.market}, within zones") for c in house.clearings[first:]
+            ]
         return replace(done, clearings=house.clearings)
 
     return tuple(day.house.each(realisation, arrivals))
+
+
+Reopening = Callable[[Conditions, int], PowerBook]
+"""The power book for balancing, given the conditions and how many periods of the day are known."""
+
+
+def _realisation(
+    day: TradingDay, schedule: Schedule, arrived: Conditions, *, within_zones: bool
+) -> Realisation:
+    """At each renomination hour, GFPPs nominate the gas of a trial of balancing on what is then known."""
+    operator, nominated = day.electricity, confirmed_fuel(schedule.gas)
+
+    def reopen(conditions: Conditions, known: int) -> PowerBook:
+        book = operator.reopen(schedule.power_book, conditions, schedule.power)
+        book = replace(book, imbalance=operator.imbalance_rule(nominated.copy(), day.outlook.periods, known))
+        return operator.as_zones(book, conditions) if within_zones else book
+
+    for first in operator.renominations:
+        seen = _as_seen(day, arrived, first)
+        trial, _ = _fuel_loop(day, schedule, seen, reopen(seen, first))
+        nominated[:, first:] = confirmed_fuel(trial.final.gas)[:, first:]
+    if operator.balancing_steps:
+        return _in_steps(day, schedule, arrived, reopen)
+    return _fuel_loop(day, schedule, arrived, reopen(arrived, day.outlook.periods))[0]
 
 
 def _balance(
@@ -54,6 +84,7 @@ def _fuel_loop(
     day: TradingDay,
     schedule: Schedule,
     conditions: Conditions,
+    power_book: PowerBook,
     caps: Floats | None = None,
     past: tuple[Schedule, int] | None = None,
 ) -> tuple[Realisation, Floats]:
@@ -61,7 +92,6 @@ def _fuel_loop(
 
     The last caps come with the result, as GFPPs × periods. `past` fixes the first periods of an earlier balancing.
     """
-    power_book = day.electricity.reopen(schedule.power_book, conditions, schedule.power)
     gas_book = day.gas.reopen(schedule.gas_book, conditions, schedule.gas)
     earlier, first = past or (None, 0)
     if earlier:
@@ -121,21 +151,26 @@ def _beyond_tolerance(fuel: Floats, asked: Floats) -> Floats:
 LIFTED = 1e9
 
 
-def _in_steps(day: TradingDay, schedule: Schedule, conditions: Conditions, steps: range) -> Realisation:
+def _in_steps(day: TradingDay, schedule: Schedule, conditions: Conditions, reopen: Reopening) -> Realisation:
     """A fuel loop at each step, for the rest of the day. What earlier steps decided stands."""
     caps = np.full_like(schedule.gas["fuel.unserved"], np.inf)
+    steps = day.electricity.balancing_steps
     loops: list[Realisation] = []
     for first in steps:
         known = min(first + steps.step, steps.stop)
-        weather = weather_as_known(day.outlook.forecast, conditions.weather, known)
-        seen = replace(conditions.as_known(known), weather=weather)
+        seen = _as_seen(day, conditions, known)
         # Caps on what is still to come rested on the last forecast. They are lifted and not removed, since
         # the past may have counted on the ramps that they waived.
         caps[:, first:] = np.where(np.isfinite(caps[:, first:]), LIFTED, np.inf)
         past = (loops[-1].final, first) if loops else None
-        realisation, caps = _fuel_loop(day, schedule, seen, caps, past)
+        realisation, caps = _fuel_loop(day, schedule, seen, reopen(seen, known), caps, past)
         loops.append(realisation)
     return _joined(loops, steps.step)
+
+
+def _as_seen(day: TradingDay, conditions: Conditions, known: int) -> Conditions:
+    weather = weather_as_known(day.outlook.forecast, conditions.weather, known)
+    return replace(conditions.as_known(known), weather=weather)
 
 
 def weather_as_known(forecast: Forecast, weather: Floats, known: int) -> Floats:

@@ -13,6 +13,7 @@ from agents.participants.participant import Participant
 from agents.participants.plants import GasFiredPlant, ThermalPlant
 from agents.participants.sellers import Export, GasExport, GasResponder, Import, Producer, Responder
 from agents.participants.stores import Battery, GasStore, Reservoir
+from agents.participants.virtual import GasVirtualBidder, VirtualBidder
 from agents.strategies.registry import users_own
 from markets.blocks.registry import BLOCKS
 from markets.model.compiled import WITHOUT_BIDS
@@ -27,7 +28,7 @@ from scenarios.files.names import did_you_mean
 PARTICIPANTS: tuple[type[Participant[Any]], ...] = (
     *(ThermalPlant, GasFiredPlant, Producer, WindFarm, SolarFarm),
     *(Battery, GasStore, Converter, Responder, GasResponder),
-    *(Reservoir, Import, Export, GasExport),
+    *(Reservoir, Import, Export, GasExport, VirtualBidder, GasVirtualBidder),
 )
 """Charts stack the kinds in this order."""
 

@@ -23,6 +23,8 @@ class Realisation:
     settled: bool
     """False if the fuel loop reached its limit with fuel still unserved."""
     clearings: Sequence[Clearing] = ()
+    within_zones: "Realisation | None" = None
+    """Under zonal pricing: how it would have turned out if the grid were as the day-ahead market saw it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ class Design:
 
 
 def sequential_decoupled(day: TradingDay) -> Schedule:
-    """Power and gas clear apart, on expected wind."""
+    """Power and gas clear separately, on expected wind."""
     power = day.clear_power(day.believed_gas_prices())
     return Schedule(power=power, gas=day.clear_gas(day.nominations(power)))
 
@@ -47,9 +47,15 @@ def stochastic_coupled(day: TradingDay) -> Schedule:
 
 
 def stochastic_decoupled(day: TradingDay) -> Schedule:
-    """Power and gas clear apart, over the wind scenarios."""
+    """Power and gas clear separately, over the wind scenarios."""
     power = day.clear_power(day.believed_gas_prices(), two_stage=True)
     return Schedule(power=power, gas=day.clear_gas(day.nominations(power), two_stage=True))
+
+
+def gas_first(day: TradingDay) -> Schedule:
+    """GFPPs buy gas for the output that they expect, and then offer power knowing what they hold."""
+    gas = day.clear_gas(day.gas_bids())
+    return Schedule(power=day.clear_power(gas.prices, held=gas), gas=gas)
 
 
 # The colours are Okabe and Ito's, which colour-blind readers can tell apart.
@@ -58,6 +64,7 @@ DESIGNS = {
     "seq-coup": Design(sequential_coupled, "#0072B2", coupled=True, two_stage=False),
     "stoch-coup": Design(stochastic_coupled, "#009E73", coupled=True, two_stage=True),
     "stoch-dec": Design(stochastic_decoupled, "#CC79A7", coupled=False, two_stage=True),
+    "gas-first": Design(gas_first, "#E69F00", coupled=False, two_stage=False),
 }
 
 

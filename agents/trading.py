@@ -8,7 +8,8 @@ import numpy as np
 from agents.operators.electricity import ElectricityOperator, GasPrices, cap_reserve, reserve_fuel
 from agents.operators.gas import GasOperator
 from agents.settings import Rules
-from markets.bids import Nomination
+from markets.bids import Nomination, Regulation
+from markets.books import HeldGas
 from markets.clearing.conflicts import NoSolutionError
 from markets.clearing.house import ClearingHouse, Scenario
 from markets.model.submodel import Position
@@ -20,6 +21,10 @@ from scenarios.world import Conditions, Outlook
 
 DayAhead = Callable[["TradingDay"], Schedule]
 """A design: a function from the day's steps to its day-ahead schedule."""
+# Two solves agree on a price only to about this share, and that must not decide a tie.
+PRICE_TOLERANCE = 1e-4
+# Exact flow stops just short of a network's limit. Bids for only that much would find room, and show no congestion.
+FLOW_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -45,16 +50,10 @@ class TradingDay:
 
     def believed_gas_prices(self) -> GasPrices:
         """What each GFPP and power-to-gas plant expects gas to cost. Some start from a trial of the coupled market."""
-        traders = self.electricity.gas_traders
         if not self.beliefs:
-            trial = None
-            if any(trader.needs_coupled_price() for trader in traders):
-                # Backing reserve reads the schedule too.
-                house = self.house if self.rules.coordination.gas_backed_reserve else self.house.for_prices()
-                trial = _with_backed_reserve(
-                    TradingDay.clear_together, replace(self, house=house, backed_mw={})
-                ).gas
-            self.beliefs.update({t.position: t.believed_gas_price(self.outlook, trial) for t in traders})
+            # Backing reserve reads the schedule too.
+            house = self.house if self.rules.coordination.gas_backed_reserve else self.house.for_prices()
+            self._believe(self._coupled_trial(house))
         return {position: belief.copy() for position, belief in self.beliefs.items()}
 
     def clear_together(self, *, two_stage: bool = False) -> Schedule:
@@ -77,11 +76,26 @@ class TradingDay:
         power, gas = self.house.day_ahead(power_book, book, scenarios=planned, risk=self.rules.risk)
         return Schedule(power=power, gas=gas)
 
-    def clear_power(self, gas_prices: GasPrices | Floats, *, two_stage: bool = False) -> Outcome:
-        """Clear power alone. `gas_prices` are `believed_gas_prices`, or an array of gas nodes × periods."""
+    def clear_power(
+        self, gas_prices: GasPrices | Floats, *, two_stage: bool = False, held: Outcome | None = None
+    ) -> Outcome:
+        """Clear power alone. `gas_prices` are `believed_gas_prices`, or an array of gas nodes × periods.
+
+        `held` is a gas market that has cleared. GFPPs then offer more cheaply as far as the gas that they bought
+        there lasts, and more dearly beyond it.
+        """
         scenarios, prices = self._scenarios(two_stage), self._by_trader(gas_prices)
         book = self.electricity.collect_bids(self.outlook, prices, self.backed_mw, two_stage=bool(scenarios))
+        if held is not None:
+            if getattr(held, "good", None) != "gas":
+                raise InputError("clear_power needs the outcome of a gas market as held.")
+            rule = self.electricity.imbalance_rule(confirmed_fuel(held), self.outlook.periods)
+            book = replace(book, imbalance=rule)
         planned = [Scenario(each.probability, (self.electricity.reopen(book, each),)) for each in scenarios]
+        if held is not None:
+            # A two-stage market counts the imbalance charge once, in its scenarios.
+            holdings = _held_gas(held, self.rules.coordination.regulation)
+            book = replace(book, held=holdings, imbalance=None if scenarios else book.imbalance)
         return self.house.day_ahead(book, scenarios=planned, risk=self.rules.risk)[0]
 
     def nominations(self, power: Outcome) -> tuple[Nomination, ...]:
@@ -90,7 +104,26 @@ class TradingDay:
 
     def expected_nominations(self) -> tuple[Nomination, ...]:
         """The gas of a trial of the power market, at the prices that the agents believe."""
-        return self.nominations(self.clear_power(self.believed_gas_prices()))
+        trial = self._coupled_trial(self.house)
+        self._believe(trial)
+        book = self.electricity.collect_bids(self.outlook, self.beliefs, self.backed_mw, two_stage=False)
+        # At the coupled market's prices its marginal GFPPs tie with other plants, and they expect its outputs too.
+        held = _held_gas(trial, Regulation(1 + PRICE_TOLERANCE, 1 - PRICE_TOLERANCE)) if trial else None
+        return self.nominations(self.house.day_ahead(replace(book, held=held))[0])
+
+    def gas_bids(self) -> tuple[Nomination, ...]:
+        """The expected nominations, each GFPP's with the highest price that it will pay."""
+        bids = list(self.expected_nominations())
+        more = 1 + FLOW_TOLERANCE * (self.rules.gas.flow == "exact")
+        for k, trader in enumerate(self.electricity.gas_traders):
+            if type(bids[k]) is Nomination:
+                # A plant that its ramps or its commitment keep running at a loss still needs its gas.
+                belief = self.beliefs[trader.position]
+                value = np.maximum(bids[k].worth, belief + PRICE_TOLERANCE * np.abs(belief))
+                bids[k] = replace(
+                    bids[k], quantity=more * bids[k].quantity, price=trader.gas_bid(self.outlook, value)
+                )
+        return tuple(bids)
 
     def clear_gas(self, nominations: Sequence[Nomination], *, two_stage: bool = False) -> Outcome:
         """Clear gas alone, with the nominations as fixed demand. `two_stage` needs a two-stage power market's."""
@@ -102,7 +135,12 @@ class TradingDay:
         assert book.unserved_fuel_penalty is not None
         # Fuel may go unserved at both stages. With the whole penalty at each, it would come before homes.
         half = book.unserved_fuel_penalty / 2
-        book = replace(book, unserved_fuel_penalty=half, balancing_fuel_penalty=half)
+        book = replace(
+            book,
+            unserved_fuel_penalty=half,
+            balancing_fuel_penalty=half,
+            firm_fuel_penalty=book.firm_fuel_penalty / 2,
+        )
         planned = []
         for k, each in enumerate(scenarios):
             later = (replace(nomination, quantity=nomination.anticipated[k]) for nomination in nominations)
@@ -110,6 +148,16 @@ class TradingDay:
                 Scenario(each.probability, (self.gas.nominated(self.gas.reopen(book, each), later),))
             )
         return self.house.day_ahead(self.gas.for_two_stages(book), scenarios=planned, risk=self.rules.risk)[0]
+
+    def _coupled_trial(self, house: ClearingHouse) -> Outcome | None:
+        """The gas outcome of a coupled market, if any agent's belief starts from one."""
+        if not any(trader.needs_coupled_price() for trader in self.electricity.gas_traders):
+            return None
+        return _with_backed_reserve(TradingDay.clear_together, replace(self, house=house, backed_mw={})).gas
+
+    def _believe(self, trial: Outcome | None) -> None:
+        for trader in () if self.beliefs else self.electricity.gas_traders:
+            self.beliefs[trader.position] = trader.believed_gas_price(self.outlook, trial)
 
     def _scenarios(self, two_stage: bool) -> Sequence[Conditions]:
         return self.outlook.scenarios if two_stage else ()
@@ -141,9 +189,36 @@ class TradingDay:
                 or not (np.isfinite(n.quantity) & (n.quantity >= 0)).all()
             ):
                 raise InputError(f'clear_gas needs a quantity of 0 or more in each period from "{n.agent}".')
+            if n.price is not None and (
+                scenarios or np.shape(n.price) != np.shape(n.quantity) or np.isnan(n.price).any()
+            ):
+                raise InputError(
+                    f'clear_gas needs a price in each period from "{n.agent}", or none. A two-stage one takes none.'
+                )
             if scenarios and len(n.anticipated) != scenarios:
                 raise InputError("A two-stage clear_gas needs the nominations of a two-stage clear_power.")
         return tuple(given[key] for key in needed)
+
+
+def confirmed_fuel(gas: Outcome) -> Floats:
+    """GFPPs × periods: the gas that a gas market has agreed to send."""
+    return gas["fuel.nominated"] - gas["fuel.unserved"]
+
+
+def _held_gas(gas: Outcome, regulation: Regulation) -> HeldGas | None:
+    """Traders expect to buy more, or to resell, at the regulation prices of what they paid."""
+    positions = [
+        Position(bid.kind, bid.agent, bid.node) for bid in gas.book.bids if isinstance(bid, Nomination)
+    ]
+    if not positions:
+        return None
+    price = np.array([gas.price_at(position.node) for position in positions])
+    quantity, moving = (
+        -np.array([gas.positions[position] for position in positions]),
+        regulation.priced(price),
+    )
+    traders = tuple(position[:2] for position in positions)
+    return HeldGas(traders, quantity, moving["up_price"] - price, price - moving["down_price"])
 
 
 def schedule_by(design: DayAhead, day: TradingDay) -> Schedule:

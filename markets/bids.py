@@ -226,7 +226,7 @@ class PlantOffer(Offer):
     """Asked in a reserve market, for each MW and hour."""
     reserve_down_price: Floats
     available_mw: Floats
-    """What its series let it make, before any outage."""
+    """What its series and any partial outage let it make."""
     ceiling_mw: Floats
     """The most that it can make where an outage or a fuel cap holds it back, and elsewhere infinite."""
     fuel: FuelUse | None = None
@@ -281,6 +281,33 @@ class FarmOffer(Bid):
     def steps(self) -> tuple[Floats, ...]:
         price = np.zeros((1, len(self.quantity))) if self.cost is None else self.cost[None]
         return price, self.quantity[None], price, price
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VirtualBid(Bid):
+    """A day-ahead bid with nothing behind it. Its arrays have two rows: one to sell, and one to buy."""
+
+    price: Floats
+    """The least that it sells for, and the most that it pays."""
+    quantity: Floats
+    limit: float
+    """The largest quantity that it is allowed."""
+
+    @property
+    def largest_supply(self) -> float:
+        return self.limit
+
+    @property
+    def highest_price(self) -> float:
+        return float(self.price.max())
+
+    @property
+    def lowest_price(self) -> float:
+        return float(self.price.min())
+
+    def steps(self) -> tuple[Floats, ...]:
+        unregulated = np.full(self.price.shape, np.nan)
+        return self.price, self.quantity * np.c_[[1, -1]], unregulated, unregulated
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -360,6 +387,10 @@ class Nomination(Bid):
     """What one more unit of gas is worth to it, at the power price. That sets the gas price where it is curtailed."""
     refused: Floats | float = 0.0
     """What earlier rounds of the fuel loop have capped it by."""
+    price: Floats | None = None
+    """The most that it pays for a unit. None: it takes the gas at any price."""
+    firm: float = 0.0
+    """Its firm transport capacity, which is cut only after all that is interruptible."""
 
     @property
     def largest_supply(self) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeVar
 
 from markets.bids import Bid, PlantOffer
+from markets.contracts import Contracts
 from scenarios.case.case import Floats
 from scenarios.case.gas import GasNode, Pipe
 from scenarios.case.timetable import Window
@@ -55,6 +56,41 @@ class ReserveNeeds:
     """For each MW and hour that it lacks. It is no part of the system's cost."""
     backed_mw: Mapping[str, Floats] = field(default_factory=dict)
     """By GFPP: the most up reserve that the gas operator can fuel."""
+
+
+@dataclass(frozen=True, eq=False)
+class HeldGas:
+    """The gas that GFPPs have bought before the power market, and that power-to-gas plants have sold."""
+
+    traders: tuple[tuple[str, str], ...]
+    """The kind and the agent of each nomination. The arrays are traders × periods."""
+    quantity: Floats
+    """A sale counts as negative."""
+    premium: Floats
+    """What each unit beyond it costs on top of the gas price."""
+    discount: Floats
+    """What is lost on each unit of it that is not used."""
+
+
+@dataclass(frozen=True, eq=False)
+class ImbalanceRule:
+    """What GFPPs pay for burning more or less than they have nominated."""
+
+    charge: Floats
+    """For each unit outside the tolerance, by period. Zero where a nomination can still be revised."""
+    tolerance: float
+    """As a share of the nomination."""
+    nominated: Floats | None
+    """GFPPs × periods. None in a scenario of a two-stage market that is still choosing them."""
+
+
+@dataclass(frozen=True, eq=False)
+class BiddingZones:
+    """The power network of a zonal market."""
+
+    of_bus: tuple[str, ...]
+    limits_mw: Mapping[tuple[str, str], Floats]
+    """By border: the largest transfers from its first zone and to it, each by period."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,6 +146,11 @@ class PowerBook(Book):
     fuel_surcharge: Floats | None = None
     """Added to the cost of GFPPs' gas, for the dispatch only."""
     reserve: ReserveNeeds | None = None
+    held: HeldGas | None = None
+    imbalance: ImbalanceRule | None = None
+    contracts: Contracts = field(default_factory=Contracts)
+    zones: BiddingZones | None = None
+    """They stand in for the lines, which `tables` then lacks."""
 
     @cached_property
     def plants(self) -> list[PlantOffer]:
@@ -140,6 +181,8 @@ class GasBook(Book):
     """What `unserved_fuel_penalty` becomes in balancing."""
     unserved_fuel_penalty: float | None
     """For each unit of nominated fuel that is not delivered. None: all must be."""
+    firm_fuel_penalty: float
+    """On top of that, for each unit of it that has firm transport."""
     sound_speed_m_s: float
     opening_linepack: Floats
     closing: ClosingRule

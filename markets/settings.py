@@ -14,11 +14,11 @@ class SolverSettings(Settings):
     backend: Literal["fast", "pyomo"] = "fast"
     """`pyomo` hands each model, whole, to Pyomo's own solver interface."""
     gap: Annotated[float, Field(ge=0, lt=1)] = 1e-4
-    """A clearing may stop once it is proven to be within this share of the optimum."""
+    """The relative optimality gap at which a clearing may stop."""
     time_limit_seconds: PositiveFloat = 120.0
-    """After this long, a clearing settles for the best that it has, and says so."""
+    """The time limit of one clearing. It then keeps the best solution found, and the run warns."""
     threads: PositiveInt | None = None
-    """How many designs or scenarios are cleared at once. Results do not depend on it. Absent: one for each core."""
+    """How many designs or scenarios are cleared at once. Results do not depend on it. If absent, one for each core."""
     pyomo_solver: str = "highs"
     """For the `pyomo` backend: a solver of Pyomo's `contrib.solver` interface, such as `gurobi_persistent`."""
 
@@ -34,6 +34,6 @@ class RiskSettings(Settings):
     weight: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """A two-stage market minimises (1 − weight) × the expected cost + weight × its CVaR."""
     level: Annotated[float, Field(ge=0, lt=1)] = 0.9
-    """CVaR is the mean cost of the dearest scenarios, those beyond this cumulative probability."""
+    """CVaR is the mean cost of the most expensive scenarios, those beyond this cumulative probability."""
     measure_value: bool = False
     """Also find the value of the stochastic solution and of perfect information. It takes much longer."""

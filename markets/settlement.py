@@ -1,7 +1,7 @@
-"""Who pays whom: energy and reserve at their prices, and uplift for committed plants."""
+"""Who pays whom: energy and reserve at their prices, uplift for committed plants, gas charges and contracts."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +71,12 @@ def ledger_of(
         for plant, amount in amounts.items():
             ledger[Entry(plants[plant], market, stage)] += probability * amount
             ledger[Entry(consumers_of("power"), market, stage)] -= probability * amount
-    for payer, payee, market, stage, amount in transfers:
+    gas_charges = _gas_charges(schedule, finals, periods)
+    for payer, payee, market, stage, amount in (
+        *transfers,
+        *gas_charges,
+        *_swing_payments(schedule, periods),
+    ):
         ledger[Entry(payer, market, stage)] -= amount
         ledger[Entry(payee, market, stage)] += amount
     return dict(ledger)
@@ -86,8 +91,10 @@ def _payments(outcome: Outcome, schedule: Outcome | None, periods: int) -> dict[
     row = {node: position for position, node in enumerate(outcome.nodes)}
     received: dict[Account, float] = defaultdict(float)
     values = outcome.prices[:, :periods] * outcome.model.structure.period_hours
-    for position, rates in outcome.positions.items():
-        change = rates - schedule.positions.get(position, 0.0) if schedule else rates
+    earlier = schedule.positions if schedule else {}
+    # A zonal schedule has positions that balancing lacks, and the operator buys those back.
+    for position in outcome.positions | earlier:
+        change = np.subtract(outcome.positions.get(position, 0.0), earlier.get(position, 0.0))
         account = _account(outcome.good, position.kind, position.agent)
         received[account] += float(values[row[position.node]] @ change[:periods])
     if schedule is None and (standing := outcome.book.standing):
@@ -97,6 +104,50 @@ def _payments(outcome: Outcome, schedule: Outcome | None, periods: int) -> dict[
         for (kind, agent, node), rates in standing.positions.items():
             received[_account(outcome.good, kind, agent)] += float(differences[row[node]] @ rates)
     return received
+
+
+def _gas_charges(
+    schedule: Schedule, finals: Sequence[tuple[float, Schedule]], periods: int
+) -> Iterator[Transfer]:
+    """What GFPPs pay the gas operator for transport and for their imbalances."""
+    book, operator = schedule.power_book, operator_of("gas")
+    for offer in book.plants:
+        if contract := book.contracts.transport.get(offer.agent):
+            reserved = contract.firm_capacity * periods * book.period_hours
+            plant = Account(offer.kind, offer.agent)
+            yield Transfer(plant, operator, "transport", "day_ahead", contract.reservation_fee * reserved)
+    for probability, final in finals:
+        rule, hours = final.power_book.imbalance, probability * book.period_hours
+        gfpps = [(Account(o.kind, o.agent), o.fuel) for o in final.power_book.plants if o.fuel]
+        for row, ((plant, fuel), burnt) in enumerate(zip(gfpps, final.power["burners.fuel"], strict=True)):
+            if contract := book.contracts.transport.get(plant.name):
+                beyond = float(np.maximum(burnt - contract.firm_capacity, 0.0)[:periods].sum())
+                yield Transfer(
+                    plant, operator, "transport", "balancing", hours * contract.interruptible_fee * beyond
+                )
+            if rule and rule.nominated is not None:
+                # It is not charged for falling short where the operator has capped its fuel.
+                least = np.minimum((1 - rule.tolerance) * rule.nominated[row], fuel.limit)
+                outside = np.abs(burnt - np.clip(burnt, least, (1 + rule.tolerance) * rule.nominated[row]))
+                charge = float((rule.charge * outside)[:periods].sum())
+                yield Transfer(plant, operator, "imbalance", "balancing", hours * charge)
+
+
+def _swing_payments(schedule: Schedule, periods: int) -> Iterator[Transfer]:
+    """The buyer takes the most on a day when the market is dearer than the contract, and else the least.
+
+    Both parties still trade all their gas in the market, so the seller pays the difference between the two prices.
+    """
+    gfpps = {offer.agent: offer.fuel for offer in schedule.power_book.plants if offer.fuel}
+    producers = {bid.agent for bid in schedule.gas_book.bids if bid.kind == "producer"}
+    for contract in schedule.power_book.contracts.swing.values():
+        if contract.buyer in gfpps and contract.seller in producers:
+            gain = (
+                float(schedule.gas.price_at(gfpps[contract.buyer].gas_node)[:periods].mean()) - contract.price
+            )
+            taken = contract.daily_max if gain > 0 else contract.daily_min
+            seller, buyer = Account("producer", contract.seller), Account("gfpp", contract.buyer)
+            yield Transfer(seller, buyer, "swing", "day_ahead", gain * taken)
 
 
 def _reserve_payments(outcome: Outcome, periods: int) -> dict[str, float]:

@@ -170,7 +170,7 @@ def _warnings(outcomes: Sequence[Outcome], study: Study) -> Iterator[str]:
     if clearing.timed_out or clearing.gap > study.solver.gap + GAP_ROUNDING:
         yield f"The clearing could prove a gap of only {clearing.gap:.2g}, where solver.gap is {study.solver.gap:g}."
     if clearing.tied:
-        yield "The tie rule's own solve failed, so the schedule is an arbitrary one among those of equal cost."
+        yield "The tie-breaking solve failed, so the schedule is an arbitrary one among those of equal cost."
     for outcome in outcomes:
         for what, amount in last_resorts(outcome).items():
             if amount > NEGLIGIBLE:

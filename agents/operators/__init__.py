@@ -12,6 +12,7 @@ from mesa import Model
 from agents.agent import MarketAgent
 from agents.components import Components
 from agents.participants.participant import Participant
+from agents.participants.virtual import VirtualBidder, virtual_positions
 from agents.settings import Rules
 from markets.bids import Bid, DemandOffer, ExportBid, FarmOffer, Offer
 from markets.books import Book
@@ -35,6 +36,7 @@ class Operator(MarketAgent):
         super().__init__(model)
         self.name = operator_of(self.good)[1]
         self._settings, self._coordination, rows = case.settings, rules.coordination, case.rows
+        rows[VirtualBidder.table] = virtual_positions(case, rules, self.good)
         blocks = [block for block in components.blocks if self.good in block.goods]
         self._tables = {table: rows[table] for block in blocks for table in block.tables}
         self._reachable = _reachable(case, self.good)
@@ -96,7 +98,11 @@ class Operator(MarketAgent):
         bids = [agent.rebid(bid, conditions, scheduled) for agent, bid in pairs]
         shed = scheduled["demand.shed"] if scheduled and scheduled["demand.shed"].any() else None
         return replace(
-            book, outages=conditions.outages, bids=(*bids, *book.bids[len(bids) :]), shed_day_ahead=shed
+            book,
+            outages=conditions.outages,
+            series=conditions.series,
+            bids=(*bids, *book.bids[len(bids) :]),
+            shed_day_ahead=shed,
         )
 
 

@@ -11,13 +11,22 @@ from scipy.special import stdtrit
 
 from agents.components import Components
 from agents.operators import Operator
+from agents.operators.zones import ZoneRule
 from agents.participants.farms import Farm
 from agents.participants.gas_traders import GasTrader
 from agents.participants.participant import Participant
 from agents.participants.plants import interrupted
-from agents.settings import CoordinationSettings, Rules, balancing_steps, by_period, horizon_periods
+from agents.settings import (
+    CoordinationSettings,
+    Rules,
+    balancing_steps,
+    by_period,
+    horizon_periods,
+    renomination_periods,
+)
 from markets.bids import Bid, FarmOffer, Nomination, Offer, PlantOffer
-from markets.books import PowerBook, ReserveNeeds
+from markets.books import ImbalanceRule, PowerBook, ReserveNeeds
+from markets.contracts import Contracts
 from markets.model.submodel import Position
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
@@ -42,6 +51,11 @@ class ElectricityOperator(Operator):
         horizon = horizon_periods(coordination, case)
         self._reserve_rule = ReserveRule(coordination, case, horizon) if coordination.buys_reserve else None
         self.balancing_steps = balancing_steps(coordination, case)
+        self.renominations = renomination_periods(coordination, case)
+        self._zone_rule = (
+            ZoneRule(rules.power, case) if rules.power.pricing == "zonal" and case.buses else None
+        )
+        self._contracts = _checked(rules.contracts, case)
         self._wind_rule = WindRule(coordination, case, horizon)
         self._gas_surcharge = by_period(
             coordination.gfpp_gas_price_adjustment, "gfpp_gas_price_adjustment", case, horizon
@@ -61,7 +75,7 @@ class ElectricityOperator(Operator):
         bids = tuple(self._bid(agent, outlook, gas_prices, two_stage) for agent in self.participants)
         shed_cost = self._settings.power_shed_cost
         miss_penalty = 2 * max(shed_cost, self.subsidy(bids))
-        return PowerBook(
+        book = PowerBook(
             ties=self._ties,
             short_penalty=self._short_penalty(bids, shed_cost, miss_penalty),
             periods_per_day=self._settings.periods_per_day,
@@ -78,7 +92,23 @@ class ElectricityOperator(Operator):
             fuel_caps=self._fuel_caps,
             fuel_surcharge=self._gas_surcharge,
             reserve=self._reserve_rule.needs(outlook.forecast, backed_mw) if self._reserve_rule else None,
+            contracts=self._contracts,
         )
+        return self.as_zones(book, outlook.expected)
+
+    def as_zones(self, book: PowerBook, conditions: Conditions) -> PowerBook:
+        """The book with zones in place of its lines, if pricing is zonal."""
+        if self._zone_rule is None:
+            return book
+        return replace(book, tables={**book.tables, "lines": ()}, zones=self._zone_rule.zones(conditions))
+
+    def imbalance_rule(self, nominated: Floats | None, periods: int, known: int = 0) -> ImbalanceRule | None:
+        """The charge as it stands when the first `known` periods have been seen. Later revisions can still avoid it."""
+        if not self._coordination.imbalance_charge:
+            return None
+        revisable = min((period for period in self.renominations if period >= known), default=periods)
+        charge = np.where(np.arange(periods) < revisable, self._coordination.imbalance_charge, 0.0)
+        return ImbalanceRule(charge, self._coordination.imbalance_tolerance, nominated)
 
     def dismiss(self, agent: Participant[Any]) -> None:
         super().dismiss(agent)
@@ -93,12 +123,16 @@ class ElectricityOperator(Operator):
         return self._price_range((bid for bid in bids if isinstance(bid, Offer)), math.inf)[0]
 
     def reopen(self, book: PowerBook, conditions: Conditions, scheduled: Outcome | None = None) -> PowerBook:
-        """The book for balancing."""
+        """The book for balancing, on the real grid."""
+        rule = self.imbalance_rule(book.imbalance.nominated if book.imbalance else None, book.demand.shape[1])
         book = self._reopened(book, conditions, scheduled)
+        book = replace(book, tables=self._tables, zones=None, held=None, imbalance=rule)
         return replace(book, demand=conditions.power_demand, fuel_caps=(), fuel_surcharge=None, reserve=None)
 
     def nominations(self, power: Outcome | None, periods: int) -> tuple[Nomination, ...]:
-        return tuple(trader.nomination(power, periods) for trader in self.gas_traders)
+        nominations = (trader.nomination(power, periods) for trader in self.gas_traders)
+        # A coupled market has no priorities. It gives gas to whoever makes the most of it.
+        return tuple(nominations if power is None else map(self._under_contract, nominations))
 
     def cap_fuel(self, book: PowerBook, caps: Floats, schedule: Outcome) -> PowerBook:
         """The gas operator's reply: hold each GFPP to the fuel that it can get, even below its down reserve."""
@@ -109,6 +143,13 @@ class ElectricityOperator(Operator):
                 scheduled_mw = schedule.positions[self.participants[k].position]
                 bids[k] = interrupted(replace(offer, fuel=fuel), scheduled_mw, book.period_hours)
         return replace(book, bids=tuple(bids))
+
+    def _under_contract(self, nomination: Nomination) -> Nomination:
+        contract = self._contracts.transport.get(nomination.agent)
+        if contract is None or type(nomination) is not Nomination:
+            return nomination
+        fee = contract.interruptible_fee * (nomination.quantity > contract.firm_capacity)
+        return replace(nomination, firm=contract.firm_capacity, worth=np.maximum(nomination.worth - fee, 0.0))
 
     def _bid(self, agent: Participant[Any], outlook: Outlook, gas_prices: GasPrices, two_stage: bool) -> Bid:
         if isinstance(agent, Farm):
@@ -129,6 +170,21 @@ class ElectricityOperator(Operator):
         allowed_mw = farm.capacity_mw * allowed
         offer = farm.bid(outlook, replace(farm.truthful_bid(outlook), quantity=allowed_mw))
         return replace(offer, quantity=np.minimum(offer.quantity, allowed_mw))
+
+
+def _checked(contracts: Contracts, case: Case) -> Contracts:
+    gfpps, producers = [p.id for p in case.plants if p.is_gfpp], [p.id for p in case.gas_producers]
+    parties = [("transport", plant, "GFPP", gfpps) for plant in contracts.transport]
+    for name, swing in contracts.swing.items():
+        parties += [(f"swing.{name}.buyer", swing.buyer, "GFPP", gfpps)]
+        parties += [(f"swing.{name}.seller", swing.seller, "gas producer", producers)]
+    if faults := [
+        f'contracts.{key}: there is no {noun} "{party}".{did_you_mean(party, known)}'
+        for key, party, noun, known in parties
+        if party not in known
+    ]:
+        raise InputError(*faults)
+    return contracts
 
 
 class WindRule:

@@ -43,7 +43,7 @@ class GasOperator(Operator):
     def collect_bids(
         self, outlook: Outlook, nominations: tuple[Nomination, ...], *, coupled: bool, subsidy: float = 0.0
     ) -> GasBook:
-        """The penalties rank the last resorts: a soft target, unserved fuel, shedding, and then all others.
+        """The penalties rank the last resorts: a soft target, unserved fuel, firm fuel, shedding, and then all others.
 
         A coupled market sheds power, and forgoes any `subsidy`, before it lets a GFPP burn gas that is not there.
         """
@@ -74,6 +74,7 @@ class GasOperator(Operator):
             standing=self.standing,
             unserved_fuel_penalty=None if coupled else fuel_penalty,
             balancing_fuel_penalty=max(fuel_penalty, 1.5 * as_power * coupled),
+            firm_fuel_penalty=(shed_cost - fuel_penalty) / 2,
             sound_speed_m_s=self._settings.sound_speed_m_s,
             opening_linepack=self.linepack,
             closing=self._closing_rule(outlook.day, short_penalty, max(short_penalty, 2 * negative)),

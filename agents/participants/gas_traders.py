@@ -69,6 +69,16 @@ class GasTrader(Participant[B]):
             raise InputError(f"{self._blame(outlook.day)} did not give one finite gas price for each period.")
         return belief
 
+    def gas_bid(self, outlook: Outlook, value: Floats) -> Floats:
+        """The price that its strategy names for gas of this value."""
+        self._recall(self._todays_memory)
+        strategy = cast(FuelStrategy, self.strategy)
+        with blaming(self._blame(outlook.day), strategy.gas_bid, always=True):
+            price = np.zeros(outlook.periods) + strategy.gas_bid(value, self.view(outlook))
+        if price.shape != (outlook.periods,) or not np.isfinite(price).all():
+            raise InputError(f"{self._blame(outlook.day)} did not give one finite gas bid for each period.")
+        return price
+
     def observation(self, day: Day, profit: float) -> Observation:
         return replace(super().observation(day, profit), gas=self.gas_observation(day))
 

@@ -20,12 +20,14 @@ NEEDED_BY = {
 
 
 class Margins(FuelStrategy, Bandit):
-    """All are sums for each MWh. A share would come to nothing in a coupled market, whose offers leave out the gas."""
+    """A GFPP's margins. Those on power are sums for each MWh, since a coupled market's offers leave out the gas."""
 
     markup_per_mwh: float = 0.0
     """A fixed mark-up."""
     markups_per_mwh: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
     """Mark-ups to choose from, by the profit that each has brought."""
+    gas_bid_markup: float = Field(0.0, ge=-1)
+    """Where gas clears first: the share by which it bids above the value that it expects the gas to have."""
     risk_premium_per_mwh: NonNegativeFloat | None = None
     """It asks this × its risk, which is the share of its fuel that it expects to be refused in the period."""
     opening_risk: Share = 0.0
@@ -49,6 +51,9 @@ class Margins(FuelStrategy, Bandit):
                 self.memory.get("risk", self.opening_risk)
             )
         return truthful.repriced(truthful.price + margin) if margin.any() else truthful
+
+    def gas_bid(self, value: Floats, view: View) -> Floats:
+        return value + self.gas_bid_markup * np.abs(value)
 
     def learn(self, seen: Observation) -> None:
         if self.markups_per_mwh:

@@ -159,6 +159,10 @@ class FuelStrategy(Strategy):
     def gas_price(self, view: View) -> Floats:
         """The price that it builds into its offer in a decoupled design, for each period."""
 
+    def gas_bid(self, value: Floats, view: View) -> Floats:
+        """The most that a GFPP pays for gas where that clears first, given what it expects the gas to be worth."""
+        return value
+
 
 def share_memory(strategy: Strategy, memory: dict[str, Any]) -> None:
     """Make it an agent's own, with this very dict as its memory."""

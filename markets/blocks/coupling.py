@@ -70,10 +70,12 @@ class Fuel(Block):
 
     name, goods, takes = "fuel", ("gas",), Nomination
     gas_nodes: tuple[tuple[str, str], ...]
+    has_firm: bool
 
     @classmethod
     def of(cls, book: GasBook) -> Self:
-        return cls(tuple((nomination.agent, nomination.node) for nomination in book.of(Nomination)))
+        nominations = book.of(Nomination)
+        return cls(tuple((n.agent, n.node) for n in nominations), any(n.firm for n in nominations))
 
     def build(self, block: BlockData, model: Submodel) -> None:
         """A GFPP is sent what it nominates, less what goes unserved."""
@@ -93,6 +95,23 @@ class Fuel(Block):
             model.supply(
                 "fuel", plant, node, (block.unserved[plant, t] - block.nominated[plant, t] for t in periods)
             )
+        if self.has_firm:
+            self._split_by_priority(block, model, plants)
+
+    @staticmethod
+    def _split_by_priority(block: BlockData, model: Submodel, plants: list[str]) -> None:
+        """unserved = interrupted + firm cut, and interrupted ≤ what is nominated beyond the firm capacity."""
+        block.interruptible = model.parameter(plants, model.periods, doc="interruptible fuel of")
+        block.interrupted = Var(plants, model.periods, within=NonNegativeReals, doc="interrupted fuel of")
+        block.firm_cut = Var(plants, model.periods, within=NonNegativeReals, doc="unserved firm fuel of")
+
+        @block.Constraint(plants, model.periods, doc="unserved fuel of")
+        def parts(b: BlockData, plant: str, t: int) -> Relation:
+            return b.unserved[plant, t] == b.interrupted[plant, t] + b.firm_cut[plant, t]
+
+        @block.Constraint(plants, model.periods, doc="limit of interrupted fuel of")
+        def within_interruptible(b: BlockData, plant: str, t: int) -> Relation:
+            return b.interrupted[plant, t] <= b.interruptible[plant, t]
 
     def load(self, inputs: Inputs, book: GasBook) -> None:
         nominations, hours = book.of(Nomination), book.period_hours
@@ -103,18 +122,24 @@ class Fuel(Block):
 
         inputs.fix("nominated", asked)
         at_risk = each(np.inf if n.at_risk is None else n.at_risk for n in nominations)
-        inputs.share("unserved", np.minimum(asked, at_risk))
-        if book.unserved_fuel_penalty is None or not nominations:
+        if self.has_firm:
+            firm = np.minimum(asked, each(n.firm if n.price is None else 0.0 for n in nominations))
+            inputs.fix("interruptible", asked - firm)
+            inputs.share("interrupted", asked - firm)
+            inputs.share("firm_cut", firm)
+        inputs.share("unserved", FOLLOWS if self.has_firm else np.minimum(asked, at_risk))
+        if (penalty := book.unserved_fuel_penalty) is None or not nominations:
             inputs.limit("unserved", upper=0.0)
             return
         inputs.limit("unserved", upper=at_risk)
-        worth = each(n.worth for n in nominations)
-        inputs.penalty(
-            "unserved",
-            hours * book.unserved_fuel_penalty,
-            hours * worth,
-            each(n.refused for n in nominations),
-        )
+        # Gas that is dearer than the price that a plant has named is no last resort. It is just not bought.
+        named = each(np.inf if n.price is None else n.price for n in nominations)
+        worth = np.where(named < penalty, np.nan, hours * each(n.worth for n in nominations))
+        refused = each(n.refused for n in nominations)
+        inputs.penalty("unserved", hours * np.minimum(named, penalty), worth, refused)
+        if self.has_firm:
+            inputs.penalty("firm_cut", hours * book.firm_fuel_penalty)
+            inputs.penalty("interrupted", 0.0, 0.0, refused)
         if book.curtailment == "least-efficient":
             rates = np.array([nomination.per_mwh for nomination in nominations])
             # Large, so that even a small gap in efficiency outweighs the timing of linepack.

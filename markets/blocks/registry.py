@@ -7,32 +7,23 @@ from markets.blocks.backup import Backup, OnGas
 from markets.blocks.coupling import Burners, Converters, Fuel, Injections
 from markets.blocks.demand import Demand, Dumping
 from markets.blocks.lines import Lines, Links
+from markets.blocks.nominations import Holdings, Imbalances, Interruptible
 from markets.blocks.offers import Exports, Farms, Offers, Plants, Responses
 from markets.blocks.pipes import Pipes, Pressures
 from markets.blocks.plants import Commitment, MustRun, Ramps, Reserves
 from markets.blocks.stations import Stations
 from markets.blocks.storage import Storage
+from markets.blocks.virtual import VirtualBids
+from markets.blocks.zones import Zones
 from markets.books import Book
 from markets.model.compiled import CompiledModel, compiled_model
 from markets.model.submodel import Block, Structure
 from scenarios.errors import InputError, blaming
 
 BLOCKS: tuple[type[Block], ...] = (
-    *(
-        Plants,
-        Reserves,
-        Commitment,
-        Ramps,
-        Backup,
-        OnGas,
-        Burners,
-        Converters,
-        Farms,
-        Offers,
-        Fuel,
-        Injections,
-    ),
-    *(Exports, MustRun, Storage, Lines, Links, Pressures, Pipes, Stations, Responses, Demand, Dumping),
+    *(Plants, Reserves, Commitment, Ramps, Backup, OnGas, Burners, Converters),
+    *(Holdings, Imbalances, Interruptible, Farms, Offers, Fuel, Injections, Exports, VirtualBids, MustRun),
+    *(Storage, Lines, Zones, Links, Pressures, Pipes, Stations, Responses, Demand, Dumping),
 )
 """A block may use the variables of those before it. An extension's blocks come after these."""
 

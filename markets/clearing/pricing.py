@@ -63,7 +63,11 @@ def _curtailing_further(
     )
     if not (dear := dear & np.isin(np.arange(len(dear)), model.columns["fuel.unserved"])).any():
         return None
-    own = replace(own, upper=np.where(dear, true.upper, own.upper), cost=np.where(dear, ceiling, own.cost))
+    upper, cost = np.where(dear, true.upper, own.upper), np.where(dear, ceiling, own.cost)
+    for part in {"fuel.interrupted", "fuel.firm_cut"} & model.columns.keys():
+        columns = model.columns[part][dear[model.columns["fuel.unserved"]]]
+        upper[columns], cost[columns] = true.upper[columns], 0.0
+    own = replace(own, upper=upper, cost=cost)
     return replace(run, terms=(own, *run.terms[1:]))
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from agents.accounts import Accounts
+from agents.accounts import Accounts, redispatch_cost
 from agents.day import Day
 from agents.participants.participant import Participant
 from agents.settings import Rules
@@ -107,6 +107,7 @@ def daily_figures(
         "day_ahead_cost": accounts.day_ahead_cost,
         "balancing_cost": balancing,
         "total_cost": accounts.day_ahead_cost + balancing,
+        "redispatch_cost": redispatch_cost(day, participants),
         "gfpp_share_percent": _gfpp_share_percent(day, participants),
         "power_shed_mwh": expected(lambda stage: day.total(stage.power["demand.shed"])),
         "loss_of_load_hours": expected(

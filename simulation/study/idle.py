@@ -22,6 +22,8 @@ def idle_settings(
     surprises = not all(shock.foreseen for shock in study.shocks)
     gfpps, stored_power = sum(plant.is_gfpp for plant in case.plants), bool(case.batteries or case.reservoirs)
     stored_gas = bool(linepack[0] or case.gas_storage)
+    charged = study.coordination.imbalance_charge > 0, "coordination.imbalance_charge"
+    zonal = study.power.pricing == "zonal", 'power.pricing = "zonal"'
     needs = {
         "coordination.wind_share": wind,
         "coordination.wind_quantile": wind,
@@ -37,6 +39,12 @@ def idle_settings(
         "coordination.reserve_quantile": (bool(case.farms), "a farm"),
         "coordination.gas_backed_reserve": gfpp,
         "coordination.balancing_step_hours": (bool(case.farms) or surprises, "a farm or an unforeseen shock"),
+        "coordination.imbalance_charge": gfpp,
+        "coordination.imbalance_tolerance": charged,
+        "coordination.renomination_hours": charged,
+        "power.pricing": (bool(case.lines), "a line"),
+        "power.transfer_limits_mw": zonal,
+        "power.transfer_share": zonal,
         "gas.opening_linepack_scale": linepack,
         "gas.ties": linepack if study.gas.flow == "outer" else (False, 'gas.flow = "outer"'),
         "gas.curtailment": (gfpps > 1, "two GFPPs"),
@@ -63,6 +71,10 @@ def idle_settings(
         )
     if study.power.co2_price and not any(p.co2_per_mwh or p.backup_co2_per_mwh for p in case.plants):
         idle["power.co2_price"] = "it needs a plant with a co2_per_mwh"
+    if not decoupled and any(contract.firm_capacity for contract in study.contracts.transport.values()):
+        idle["The priority of firm transport"] = (
+            "it needs a decoupled design, where the gas operator curtails fuel"
+        )
     if not stochastic:
         for key in study.risk.model_dump(exclude_defaults=True):
             idle[f"risk.{key}"] = "it needs a stochastic design"
