@@ -9,7 +9,7 @@ from agents.operators.electricity import ElectricityOperator, GasPrices, cap_res
 from agents.operators.gas import GasOperator
 from agents.settings import Rules
 from markets.bids import Nomination, Regulation
-from markets.books import HeldGas
+from markets.books import GasBook, HeldGas
 from markets.clearing.conflicts import NoSolutionError
 from markets.clearing.house import ClearingHouse, Scenario
 from markets.model.submodel import Position
@@ -22,9 +22,10 @@ from scenarios.world import Conditions, Outlook
 DayAhead = Callable[["TradingDay"], Schedule]
 """A design: a function from the day's steps to its day-ahead schedule."""
 # Two solves agree on a price only to about this share, and that must not decide a tie.
-PRICE_TOLERANCE = 1e-4
-# Exact flow stops just short of a network's limit. Bids for only that much would find room, and show no congestion.
-FLOW_TOLERANCE = 1e-5
+PRICE_TOLERANCE = {"outer": 1e-4, "exact": 1e-3}
+# Exact flow stops just short of a network's limit, so bids for just what fits would show no congestion. They are
+# priced as if they were larger by this share.
+QUANTITY_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -108,21 +109,20 @@ class TradingDay:
         self._believe(trial)
         book = self.electricity.collect_bids(self.outlook, self.beliefs, self.backed_mw, two_stage=False)
         # At the coupled market's prices its marginal GFPPs tie with other plants, and they expect its outputs too.
-        held = _held_gas(trial, Regulation(1 + PRICE_TOLERANCE, 1 - PRICE_TOLERANCE)) if trial else None
+        margin = PRICE_TOLERANCE[self.rules.gas.flow]
+        held = _held_gas(trial, Regulation(1 + margin, 1 - margin)) if trial else None
         return self.nominations(self.house.day_ahead(replace(book, held=held))[0])
 
     def gas_bids(self) -> tuple[Nomination, ...]:
         """The expected nominations, each GFPP's with the highest price that it will pay."""
         bids = list(self.expected_nominations())
-        more = 1 + FLOW_TOLERANCE * (self.rules.gas.flow == "exact")
+        margin = PRICE_TOLERANCE[self.rules.gas.flow]
         for k, trader in enumerate(self.electricity.gas_traders):
             if type(bids[k]) is Nomination:
                 # A plant that its ramps or its commitment keep running at a loss still needs its gas.
                 belief = self.beliefs[trader.position]
-                value = np.maximum(bids[k].worth, belief + PRICE_TOLERANCE * np.abs(belief))
-                bids[k] = replace(
-                    bids[k], quantity=more * bids[k].quantity, price=trader.gas_bid(self.outlook, value)
-                )
+                value = np.maximum(bids[k].worth, belief + margin * np.abs(belief))
+                bids[k] = replace(bids[k], price=trader.gas_bid(self.outlook, value))
         return tuple(bids)
 
     def clear_gas(self, nominations: Sequence[Nomination], *, two_stage: bool = False) -> Outcome:
@@ -131,7 +131,7 @@ class TradingDay:
         nominations = self._checked(nominations, len(scenarios))
         book = self.gas.collect_bids(self.outlook, nominations, coupled=False)
         if not scenarios:
-            return self.house.day_ahead(book)[0]
+            return self._gas_alone(book, nominations)
         assert book.unserved_fuel_penalty is not None
         # Fuel may go unserved at both stages. With the whole penalty at each, it would come before homes.
         half = book.unserved_fuel_penalty / 2
@@ -148,6 +148,17 @@ class TradingDay:
                 Scenario(each.probability, (self.gas.nominated(self.gas.reopen(book, each), later),))
             )
         return self.house.day_ahead(self.gas.for_two_stages(book), scenarios=planned, risk=self.rules.risk)[0]
+
+    def _gas_alone(self, book: GasBook, nominations: Sequence[Nomination]) -> Outcome:
+        (gas,) = self.house.day_ahead(book)
+        if book.flow != "exact" or all(n.price is None for n in nominations):
+            return gas
+        larger = (
+            n if n.price is None else replace(n, quantity=(1 + QUANTITY_TOLERANCE) * n.quantity)
+            for n in nominations
+        )
+        (priced,) = self.house.for_prices().day_ahead(self.gas.nominated(book, larger))
+        return replace(gas, marginals=priced.marginals)
 
     def _coupled_trial(self, house: ClearingHouse) -> Outcome | None:
         """The gas outcome of a coupled market, if any agent's belief starts from one."""
