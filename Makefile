@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test test-slow lint benchmarks
+.PHONY: run test test-slow lint docs benchmarks
 
 run: .venv/installed
 	$(BIN)/python run.py $(ARGS)
@@ -19,6 +19,9 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-docs
+	$(BIN)/python -m mkdocs build --strict
+
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -29,6 +32,10 @@ $(BIN)/python:
 	$(INSTALL) .
 	touch $@
 
+.venv/installed-docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[docs]"
+	touch $@ .venv/installed
+
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[dev]"
-	touch $@ .venv/installed
+	touch $@ .venv/installed .venv/installed-docs

@@ -75,9 +75,11 @@ SECTIONS = {
 }
 OPENING = """# The Python API
 
-Every name here is an attribute of `sparkspread`, and keeps working in later releases. So do those of their members that
-the manual names. [Using Python](python.md) shows them at work. `python docs/render_api.py` makes this page from the
-docstrings, and the tests run its examples. `Floats` is a NumPy array of floats.
+Every name on this page is an attribute of `sparkspread`. These names, and those of their members that the manual
+mentions, keep working in later releases. [Using Python](python.md) shows how to use them. This page is generated
+from the docstrings, and the tests run its examples.
+
+`Floats` is a NumPy array of floats, and a GFPP is a gas-fired power plant.
 """
 
 

@@ -1,4 +1,4 @@
-"""Rewrites the reference tables of cases.md, files.md and wind.md from the classes that validate the input.
+"""Rewrites the reference tables of cases.md and files.md from the classes that validate the input.
 
 Run it after a change to a row class or a settings class: `python docs/render_columns.py`.
 """
@@ -17,9 +17,8 @@ from scenarios.case.demand import SHARE_CLASSES
 from scenarios.case.loading import OTHER_FORMS, CaseFile
 from scenarios.case.row import LABELS, Component, Varies
 from scenarios.files.downloads import NamedColumns, NamedSeries
-from scenarios.wind.settings import WindSettings
 
-PAGES = [Path(__file__).with_name(name) for name in ("cases.md", "files.md", "wind.md")]
+PAGES = [Path(__file__).with_name(name) for name in ("cases.md", "files.md")]
 SECTION = re.compile(r"(<!-- rendered: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 LIMITS = {
     "Bytes in a file": limits.MAX_FILE_BYTES,
@@ -28,7 +27,7 @@ LIMITS = {
     "Steps that intervals of mixed lengths are split into": limits.MAX_SPLIT_INTERVALS,
     "Components in a case": limits.MAX_COMPONENTS,
     "Periods in a day": limits.MAX_PERIODS_PER_DAY,
-    "Wind scenarios": limits.MAX_SCENARIOS,
+    "Forecast scenarios": limits.MAX_SCENARIOS,
     "Scenarios × farms × periods in a day": limits.MAX_FORECAST_VALUES,
     "Runs in a sweep": limits.MAX_SWEEP_RUNS,
 }
@@ -41,7 +40,6 @@ def rendered(page: str) -> str:
         "series": _fields(NamedSeries, "Key"),
         "tables": "\n".join(_tables()),
         "labels": _fields(Component, "Column", hidden=["id"]),
-        "wind": _fields(WindSettings, "Key"),
         "limits": "| What | At most |\n|---|---|\n"
         + "".join(f"| {k} | {v:,} |\n" for k, v in LIMITS.items()),
     }
@@ -52,7 +50,7 @@ def _tables() -> Iterator[str]:
     for name, row_class in (ROW_CLASSES | {f"{k}_shares": v for k, v in SHARE_CLASSES.items()}).items():
         yield f"### `{name}`\n"
         for form in (row_class, *OTHER_FORMS.get(name, ())):
-            opening = "" if form is row_class else "Or, row by row: "
+            opening = "" if form is row_class else "A row may instead take this form. "
             yield f"{opening}{cleandoc(form.__doc__ or '')}\n\n{_fields(form, 'Column', LABELS)}"
 
 

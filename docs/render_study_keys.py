@@ -42,7 +42,7 @@ def _models_in(hint: Any) -> list[type[BaseModel]]:
 
 def _default(info: FieldInfo) -> str:
     if info.is_required():
-        return "needed"
+        return "required"
     value = info.get_default(call_default_factory=True)
     return "" if value in (None, (), {}) else f"`{json.dumps(value)}`"
 

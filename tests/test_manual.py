@@ -218,6 +218,11 @@ def test_a_pages_commands_and_examples_run(page, readers_files, small_case, caps
     assert not re.findall(r".*(?:failed|has no effect|could not be written).*", capsys.readouterr().err)
 
 
+def test_the_readme_lists_every_page():
+    linked = set(re.findall(r"\]\((docs/[^)#]+\.md)", (ROOT / "README.md").read_text(encoding="utf-8")))
+    assert linked == {page.relative_to(ROOT).as_posix() for page in DOCS.rglob("*.md")}
+
+
 def test_the_examples_of_set():
     shocks = [{"kind": "cold", "days": [day], "gas_demand_scale": 1.1} for day in (1, 2)]
     examples = re.findall(r"^\| `(--set [^`]+)`", (DOCS / "studies.md").read_text("utf-8"), re.MULTILINE)
