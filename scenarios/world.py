@@ -28,9 +28,9 @@ class Shock(Settings):
     id: str | None = None
     """The component that is out."""
     days: Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
-    """Each day that it strikes."""
+    """The days on which it applies."""
     periods: Annotated[tuple[PositiveInt, ...], Field(min_length=1)] | None = None
-    """Each period of those days. Absent: all."""
+    """The periods of those days in which it applies. If absent, the whole day."""
     foreseen: bool = True
     """Whether the day-ahead markets know of it. If not, it first shows in each day's balancing."""
     gas_demand_scale: Annotated[float, Field(ge=1)] = 1.0

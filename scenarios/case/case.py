@@ -78,7 +78,7 @@ class CaseSettings(Settings):
     base_mva: PositiveFloat = 100.0
     """The base of the lines' reactances. It matters only beside a phase shift."""
     power_shed_cost: PositiveFloat = 2000.0
-    """The cost of each MWh of demand that is not served."""
+    """The value of lost load: the cost of each MWh of demand that is not served."""
     gas_shed_cost: PositiveFloat = 600.0
     """The cost of each unit of gas demand that is not served."""
     closing_linepack: NonNegativeFloat | None = None

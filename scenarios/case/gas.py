@@ -149,9 +149,9 @@ class GasProducer(Component):
     cost: OptionalPrice = None
     """The cost of each unit. Only a producer with steps may leave it empty."""
     reserve_up: NonNegativeFloat | None = None
-    """How far it can rise in balancing. Empty: its capacity."""
+    """The most up-regulation that it offers in balancing. Empty: its capacity."""
     reserve_down: NonNegativeFloat | None = None
-    """How far it can fall in balancing. Empty: its capacity."""
+    """The most down-regulation that it offers in balancing. Empty: its capacity."""
     availability: Availability = 1.0
     """The share of its capacity that can be used."""
     must_run: Limit = 0.0
@@ -205,9 +205,9 @@ class GasStorage(Component):
     opening_level: NonNegativeFloat | None = None
     """What it holds when the run opens. Only a cyclic one leaves it empty."""
     injection_max: Limit
-    """Its largest rate of filling."""
+    """Its maximum injection rate."""
     withdrawal_max: Limit
-    """Its largest rate of emptying."""
+    """Its maximum withdrawal rate."""
     cost: NonNegativePrice
     """The cost of each unit withdrawn."""
     availability: Availability = 1.0
@@ -215,7 +215,7 @@ class GasStorage(Component):
     cyclic: bool = False
     """Whether the first day's market chooses its opening level."""
     closing_level: NonNegativeFloat | None = None
-    """The least with which it closes each day; 0 lets it run empty. Empty: exactly its opening level."""
+    """Its minimum level at the end of each day; 0 lets it run empty. Empty: exactly its opening level."""
 
     def faults(self) -> ColumnFaults:
         if self.cyclic and self.closing_level is not None:
@@ -230,11 +230,12 @@ class GasStorage(Component):
 
 
 class GasDemandStep(Component):
-    """A share of a node's demand that gives way when gas costs more than it is worth. A node may have several."""
+    """Price-responsive demand: a share of a node's demand that is not consumed when the price is above its value. A
+    node may have several."""
 
     node: NodeId
     """Whose demand it is part of."""
     share: Annotated[float, Field(ge=0, le=1), Varies()]
     """Its share of that demand."""
     value: NonNegativePrice
-    """What each unit is worth to it."""
+    """Its willingness to pay for each unit."""

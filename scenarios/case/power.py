@@ -112,15 +112,15 @@ class Plant(Component):
     capacity_mw: Limit
     """Its largest output."""
     cost_per_mwh: OptionalPrice = None
-    """Its running cost; for a GFPP, without the gas. Only a GFPP or a plant with steps may leave it empty."""
+    """Its marginal cost, which for a GFPP excludes the gas. Only a GFPP or a plant with steps may leave it empty."""
     reserve_up_mw: NonNegativeFloat | None = None
-    """How far it can rise in balancing. Empty: its capacity."""
+    """The most up-regulation that it offers in balancing. Empty: its capacity."""
     reserve_down_mw: NonNegativeFloat | None = None
-    """How far it can fall in balancing. Empty: its capacity."""
+    """The most down-regulation that it offers in balancing. Empty: its capacity."""
     gas_node: Annotated[str | None, Refers("gas_nodes")] = None
     """Where a GFPP takes its fuel."""
     fuel_per_mwh: PositiveFloat | None = None
-    """The gas that a GFPP burns for each MWh."""
+    """A GFPP's heat rate: the gas that it burns for each MWh."""
     ramp_up_mw_per_hour: NonNegativeFloat | None = None
     """How fast its output can rise. Empty: no limit."""
     ramp_down_mw_per_hour: NonNegativeFloat | None = None
@@ -132,11 +132,11 @@ class Plant(Component):
     start_fuel: NonNegativeFloat = 0.0
     """The gas that a GFPP burns for a start."""
     no_load_cost_per_hour: Price = 0.0
-    """What an hour on costs beyond its output's running cost, under `power.commitment`."""
+    """Its no-load cost for each hour that it is on, under `power.commitment`."""
     min_up_hours: NonNegativeFloat = 0.0
-    """How long it stays on once started."""
+    """Its minimum up time."""
     min_down_hours: NonNegativeFloat = 0.0
-    """How long it stays off once stopped."""
+    """Its minimum down time."""
     fast_start: bool = False
     """Whether it may start and stop in balancing, in the sequential designs."""
     opening_output_mw: NonNegativeFloat | None = None
@@ -231,7 +231,7 @@ class Farm(Component):
     availability: Annotated[Annotated[float, Field(ge=0, le=1)] | None, Varies()] = None
     """The share of its capacity that the weather allows. Empty: the study's wind source sets it."""
     cost_per_mwh: Price = 0.0
-    """Its running cost. A subsidy makes it negative."""
+    """Its marginal cost. A subsidy makes it negative."""
 
     @property
     def largest_supply(self) -> float:
@@ -267,7 +267,7 @@ class Battery(Component):
     cyclic: bool = False
     """Whether the first day's market chooses its opening level."""
     closing_level_mwh: NonNegativeFloat | None = None
-    """The least with which it closes each day; 0 lets it run empty. Empty: exactly its opening level."""
+    """Its minimum level at the end of each day; 0 lets it run empty. Empty: exactly its opening level."""
 
     def faults(self) -> ColumnFaults:
         yield from super().faults()
@@ -342,11 +342,12 @@ class PowerToGasPlant(Component):
 
 
 class PowerDemandStep(Component):
-    """A share of a bus's demand that gives way when power costs more than it is worth. A bus may have several."""
+    """Price-responsive demand: a share of a bus's demand that is not consumed when the price is above its value. A bus
+    may have several."""
 
     bus: BusId
     """Whose demand it is part of."""
     share: Annotated[float, Field(ge=0, le=1), Varies()]
     """Its share of that demand."""
     value_per_mwh: NonNegativePrice
-    """What each MWh is worth to it."""
+    """Its willingness to pay for each MWh."""

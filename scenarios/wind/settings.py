@@ -28,14 +28,14 @@ class WindSettings(Settings):
     """Where the wind comes from."""
 
     source: Literal["generated", "scenarios", "history", "case"] = "generated"
-    """A seeded process, files of scenarios, dated forecasts and actuals, or the case's own `availability`. Absent:
-    `case` for the farms that have one."""
+    """`generated` (a stochastic process), `scenarios` (files of scenarios), `history` (dated forecasts and actuals) or
+    `case` (the case's `availability`). If absent, farms that have an `availability` follow it."""
     forecast_error: Annotated[float, Field(ge=0, le=0.4)] = 0.0
-    """For `case`: the standard deviation of what arrives around the series, as a share of capacity, at half output."""
+    """For `case`: the standard deviation of the forecast error, as a share of capacity, at half output."""
     scenarios: Annotated[int, Field(ge=1, le=MAX_SCENARIOS)] = 10
     """How many scenarios each day's forecast has."""
     reduce_to: PositiveInt | None = None
-    """Keep only this many of them, those that best stand for the rest. Absent: keep all."""
+    """Reduce the scenarios to this many, by fast forward selection. If absent, all are kept."""
     capacity_mw: NonNegativeFloat | None = None
     """The capacity of every wind farm. Absent: the case's."""
     files: tuple[Path, ...] = ()

@@ -173,15 +173,17 @@ class Study(Rules):
     case: Name = "ieee24-gas12"
     """A bundled case's name, a folder or a workbook. In Python, also a `Case`."""
     designs: Annotated[tuple[Name, ...], Field(min_length=1)] = ("seq-dec", "seq-coup", "stoch-coup")
-    """Those to compare on the same wind: `seq-dec`, `seq-coup`, `stoch-coup`, `stoch-dec`, or `module:function`."""
+    """The [market designs](model.md#the-designs) to compare on the same weather: `seq-dec`, `seq-coup`, `stoch-coup`,
+    `stoch-dec`, or `module:function`."""
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] = 7
     """How many days to simulate."""
     evaluate: Literal["realised", "scenarios"] = "realised"
-    """Balance the wind that arrives, or balance every scenario and report the expectation."""
+    """`realised` balances one out-of-sample realisation of each day. `scenarios` balances every forecast scenario, and
+    reports expected values."""
     extensions: tuple[Name, ...] = ()
     """Your own modules that add components or constraints."""
     strategy_folders: tuple[Path, ...] = ()
-    """Where your own modules are looked for. Absent: the study's folder, then the working folder."""
+    """Where your own modules are looked for. If absent, the study's folder, then the working folder."""
     change: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
     """`change.TABLE.ID.COLUMN`: [a new value](#changing-the-case) for one cell of the case."""
     scale: dict[str, float | dict[str, float]] = Field(default_factory=dict)
