@@ -4,57 +4,26 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
-from typing import Annotated, Any, Self
+from statistics import mean
+from typing import Any
 
 import numpy as np
-from pydantic import Field, PositiveInt, model_validator
+from numpy.typing import NDArray
 
 from scenarios.case.case import DEMAND_NODES, Case, Demand, Floats, Series
 from scenarios.case.series import is_daily, series_columns
 from scenarios.case.timetable import Timetable, Window, end_of, period_length, run_start, seconds_from
 from scenarios.errors import InputError
-from scenarios.files.names import did_you_mean
 from scenarios.files.timeline import DAY, HOUR, spell
-from scenarios.settings import Settings
-from scenarios.uncertainty import CERTAIN, UncertaintySettings
-from scenarios.wind.forecast import Forecast, WindSource, equally_likely, reduce_scenarios
-
-
-class Shock(Settings):
-    """A cold spell, or the outage of one component."""
-
-    kind: str
-    """`cold`, or the kind of component that is out, such as `pipe` or `plant`."""
-    id: str | None = None
-    """The component that is out."""
-    days: Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
-    """The days on which it applies."""
-    periods: Annotated[tuple[PositiveInt, ...], Field(min_length=1)] | None = None
-    """The periods of those days in which it applies. If absent, the whole day."""
-    foreseen: bool = True
-    """Whether the day-ahead markets know of it. If not, it first shows in each day's balancing."""
-    gas_demand_scale: Annotated[float, Field(ge=1)] = 1.0
-    """In a cold spell, gas demand is multiplied by this."""
-    power_demand_scale: Annotated[float, Field(ge=1)] = 1.0
-    """In a cold spell, power demand is multiplied by this."""
-
-    @property
-    def first_period(self) -> int:
-        return min(self.periods or (1,))
-
-    @model_validator(mode="after")
-    def _keys_suit_the_kind(self) -> Self:
-        scaled = self.gas_demand_scale > 1 or self.power_demand_scale > 1
-        if self.kind == "cold" and (self.id is not None or not scaled):
-            raise ValueError(
-                "a cold spell has a gas_demand_scale or a power_demand_scale above 1, and no id."
-            )
-        if self.kind != "cold" and (self.id is None or scaled):
-            raise ValueError(
-                f"an outage has the id of a {self.kind}, and no demand scale.{did_you_mean(self.kind, ['cold'])}"
-            )
-        return self
-
+from scenarios.shocks import DERATED_COLUMNS, Shock
+from scenarios.uncertainty import (
+    CERTAIN,
+    DemandErrors,
+    DemandErrorSource,
+    UncertaintySettings,
+    outage_chains,
+)
+from scenarios.wind.forecast import Forecast, WindSource, equally_likely, forward_selection
 
 Outages = frozenset[tuple[str, int]]
 """Components that are out of service, each with a period, counted from 1."""
@@ -70,15 +39,33 @@ class Conditions:
     """Farms × periods, as shares of capacity."""
     outages: Mapping[str, Outages]
     series: Window
+    """With the limits of branches as partial outages leave them."""
     probability: float = 1.0
     before_shocks: Mapping[int, "Conditions"] = field(default_factory=dict)
-    """By the period in which an unforeseen shock begins: demand and outages as they seem until then."""
+    """By the period in which an unforeseen shock or a random outage begins: all as it seems until then."""
+    shares_left: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
+    """By kind and id: the share of its capacity that partial outages leave a component. 1 where it is wholly out."""
+    errors: "tuple[DemandErrors, Conditions] | None" = None
+    """The errors that are in its demand, and the conditions without them."""
 
     def as_known(self, periods: int) -> "Conditions":
-        """Without the unforeseen shocks that begin after the first `periods`."""
-        if not (later := [period for period in self.before_shocks if period > periods]):
+        """With only the unforeseen outages and shocks that begin, and the errors that show, in the first `periods`."""
+        if self.errors:
+            errors, without = self.errors
+            known = without.as_known(periods).with_errors(errors.as_known(periods))
+        elif later := [period for period in self.before_shocks if period > periods]:
+            known = self.before_shocks[min(later)]
+        else:
             return self
-        return replace(self.before_shocks[min(later)], weather=self.weather, probability=self.probability)
+        return replace(known, weather=self.weather, probability=self.probability)
+
+    def with_errors(self, errors: DemandErrors) -> "Conditions":
+        return replace(
+            self,
+            power_demand=errors.demand("power", self.power_demand),
+            gas_demand=errors.demand("gas", self.gas_demand),
+            errors=(errors, self),
+        )
 
     def out(self, kind: str) -> Outages:
         return self.outages.get(kind, frozenset())
@@ -100,10 +87,18 @@ class Outlook:
     forecast: Forecast
     scenarios: tuple[Conditions, ...]
     """The scenarios that a stochastic market plans for."""
+    demand_errors: tuple[DemandErrors, ...] = ()
+    """One for each scenario of the forecast. Empty if demand is certain."""
 
     @property
     def periods(self) -> int:
         return int(self.expected.power_demand.shape[1])
+
+    def demand_above_forecast(self, good: str) -> Floats:
+        """The forecast's scenarios × periods: by how much the whole network's demand passes what is expected."""
+        expected = getattr(self.expected, f"{good}_demand")
+        above = [(errors.demand(good, expected) - expected).sum(axis=0) for errors in self.demand_errors]
+        return np.array(above) if above else np.zeros((len(self.forecast.scenarios), self.periods))
 
     def weather_by_midnight(self, weather: Floats) -> Floats:
         """The day's own periods as given. Those beyond it are still a forecast."""
@@ -113,10 +108,10 @@ class Outlook:
     def knowing(self, scenario: Conditions) -> "Outlook":
         """The outlook of a market that is sure of what will come."""
         certain, forecast = (
-            replace(scenario, probability=1.0),
+            replace(scenario, probability=1.0, errors=None),
             equally_likely(scenario.weather, scenario.weather[None]),
         )
-        return replace(self, expected=certain, forecast=forecast, scenarios=(certain,))
+        return replace(self, expected=certain, forecast=forecast, scenarios=(certain,), demand_errors=())
 
 
 class World:
@@ -132,76 +127,129 @@ class World:
         uncertainty: UncertaintySettings = CERTAIN,
         seed: int = 0,
     ) -> None:
-        self._uncertainty, self._seed = uncertainty, seed
         self._case, self._wind, self._shocks = case, wind, shocks
         self._periods, self._reduce_to = periods, reduce_to
         self._day_periods, self._timetable = case.settings.periods_per_day, Timetable(case)
-        if faults := [fault for k, shock in enumerate(shocks, 1) for fault in self._faults(k, shock)]:
+        numbered = enumerate(shocks, 1)
+        if faults := [f"shocks (item {k}): {fault}" for k, shock in numbered for fault in shock.faults(case)]:
             raise InputError(*faults)
+        self._chains = outage_chains(uncertainty, case, shocks, seed)
+        self._uncertain = frozenset(
+            good for good in uncertainty.demand_errors if (getattr(case, f"{good}_demand").rates > 0).any()
+        )
+        self._errors = DemandErrorSource(uncertainty, case, seed) if self._uncertain else None
 
     def outlook(self, day: int) -> Outlook:
-        planned = forecast = self._wind.forecast(day, self._periods)
-        if self._reduce_to is not None:
-            planned = reduce_scenarios(
-                forecast, self._reduce_to, [farm.capacity_mw for _, farm in self._case.farms]
-            )
-        expected = self._conditions(day, forecast.expected, seen=0)
-        return Outlook(day, self._day_periods, expected, forecast, _under(expected, planned))
+        forecast = self._wind.forecast(day, self._periods)
+        errors: tuple[DemandErrors, ...] = ()
+        if self._errors:
+            if len(forecast.scenarios) == 1:
+                same = forecast.scenarios.repeat(self._wind.scenarios, axis=0)
+                forecast = equally_likely(forecast.expected, same)
+            errors = self._errors.scenarios(day, len(forecast.scenarios))
+        expected = self._conditions(day, forecast.expected, self._drawn_outages(day), seen=0)
+        outlook = Outlook(day, self._day_periods, expected, forecast, (), errors)
+        kept, probabilities = self._reduced(outlook)
+        planned = Forecast(forecast.expected, forecast.scenarios[kept], probabilities)
+        return replace(outlook, scenarios=_under(expected, planned, errors and [errors[k] for k in kept]))
 
     def realised(self, outlook: Outlook) -> Conditions:
         """The day as it comes."""
-        return self._arrived(outlook.day, outlook.weather_by_midnight(self._wind.realised(outlook.day)))
+        arrived = self._arrived(outlook.day, outlook.weather_by_midnight(self._wind.realised(outlook.day)))
+        return arrived.with_errors(self._errors.realised(outlook.day)) if self._errors else arrived
 
     def every_scenario(self, outlook: Outlook) -> tuple[Conditions, ...]:
         """The day as it would come under each scenario, those left out by a reduction too."""
         forecast = outlook.forecast
         weathers = np.array([outlook.weather_by_midnight(weather) for weather in forecast.scenarios])
-        return _under(self._arrived(outlook.day, forecast.expected), replace(forecast, scenarios=weathers))
+        arrived = self._arrived(outlook.day, forecast.expected)
+        return _under(arrived, replace(forecast, scenarios=weathers), outlook.demand_errors)
+
+    def _reduced(self, outlook: Outlook) -> tuple[list[int], Floats]:
+        """The scenarios to plan for, and their probabilities. Distances are in MW, at each farm and of all demand."""
+        forecast, case = outlook.forecast, self._case
+        count = len(forecast.scenarios)
+        if self._reduce_to is None or self._reduce_to >= count:
+            return list(range(count)), forecast.probabilities
+        capacities_mw = np.array([farm.capacity_mw for _, farm in case.farms], dtype=float)
+        points = [(forecast.scenarios * capacities_mw[:, None]).reshape(count, -1)]
+        if self._errors:
+            heat_rates = [plant.fuel_per_mwh for plant in case.plants if plant.fuel_per_mwh]
+            gas_per_mwh = mean(heat_rates or [case.settings.power_shed_cost / case.settings.gas_shed_cost])
+            points += [
+                outlook.demand_above_forecast("power"),
+                outlook.demand_above_forecast("gas") / gas_per_mwh,
+            ]
+        return forward_selection(np.hstack(points), forecast.probabilities, self._reduce_to)
+
+    def _drawn_outages(self, day: int) -> dict[tuple[str, str], NDArray[np.int64]]:
+        """By component and period: the period of the day in which its outage began.
+
+        That is 0 if it began before the day, and past the horizon where there is no outage.
+        """
+        began, numbers = {}, np.arange(self._periods + 1)
+        for component, chain in self._chains.items():
+            out = chain.out((day - 1) * self._day_periods, self._periods)
+            if out[1:].any():
+                onsets = np.maximum.accumulate(np.where(out, 0, numbers + 1))
+                began[component] = np.where(out, onsets, self._periods + 1)[1:]
+        return began
 
     def _arrived(self, day: int, weather: Floats) -> Conditions:
+        drawn = self._drawn_outages(day)
         onsets = {shock.first_period for shock in self._shocks if not shock.foreseen and day in shock.days}
+        onsets |= {t for began in drawn.values() for t in began.tolist() if 1 <= t <= self._day_periods}
         return replace(
-            self._conditions(day, weather, seen=self._day_periods),
-            before_shocks={period: self._conditions(day, weather, seen=period - 1) for period in onsets},
+            self._conditions(day, weather, drawn, seen=self._day_periods),
+            before_shocks={t: self._conditions(day, weather, drawn, seen=t - 1) for t in onsets},
         )
 
-    def _conditions(self, day: int, weather: Floats, *, seen: int) -> Conditions:
-        """With the foreseen shocks, and the others that begin within the first `seen` periods of the day."""
-        first = (day - 1) * self._day_periods
+    def _conditions(
+        self, day: int, weather: Floats, drawn: Mapping[tuple[str, str], NDArray[np.int64]], *, seen: int
+    ) -> Conditions:
+        """With the foreseen shocks, and all else that has begun within the first `seen` periods of the day."""
+        first, periods = (day - 1) * self._day_periods, np.arange(self._periods)
         power = self._case.power_demand.window(first, self._periods)
         gas = self._case.gas_demand.window(first, self._periods)
-        outages: dict[str, Outages] = defaultdict(frozenset)
+        left = {component: 1.0 * (began > seen) for component, began in drawn.items()}
         for shock in self._shocks:
             known = self._periods if shock.foreseen else self._day_periods * (shock.first_period <= seen)
-            within = shock.periods or range(1, self._day_periods + 1)
-            struck = {(other - day) * self._day_periods + period for other in shock.days for period in within}
-            periods = [period for period in struck if 1 <= period <= known]
-            for demand, scale in ((power, shock.power_demand_scale), (gas, shock.gas_demand_scale)):
-                columns = np.array(periods, dtype=int) - 1
-                demand[:, columns] *= np.where(demand[:, columns] > 0, scale, 1.0)
-            if shock.id is not None:
-                outages[shock.kind] |= {(shock.id, period) for period in periods}
-        return Conditions(power, gas, weather, dict(outages), self._timetable.window(first, self._periods))
+            applies = shock.applies(first + periods, self._day_periods) & (periods < known)
+            shock.scale_demand("power", power, applies)
+            shock.scale_demand("gas", gas, applies)
+            for component, share in shock.shares_lost(self._case).items():
+                left[component] = left.get(component, 1.0) * (1 - share * applies)
+        outages: dict[str, Outages] = defaultdict(frozenset)
+        for (kind, name), shares in left.items():
+            outages[kind] |= {(name, period + 1) for period in np.flatnonzero(shares == 0).tolist()}
+        partly = {
+            component: np.where(shares > 0, shares, 1.0)
+            for component, shares in left.items()
+            if ((shares > 0) & (shares < 1)).any()
+        }
+        return Conditions(power, gas, weather, dict(outages), self._series(first, partly), shares_left=partly)
 
-    def _faults(self, number: int, shock: Shock) -> list[str]:
-        faults = []
-        if shock.id is not None:
-            ids = [row.id for rows in self._case.rows.values() for row in rows if row.kind == shock.kind]
-            if shock.id not in ids:
-                faults.append(f'there is no {shock.kind} "{shock.id}".{did_you_mean(shock.id, ids)}')
-        for good in ("power", "gas"):
-            demand = getattr(self._case, f"{good}_demand")
-            if getattr(shock, f"{good}_demand_scale") > 1 and not (demand.rates > 0).any():
-                faults.append(f"the case has no {good} demand for {good}_demand_scale to raise.")
-        if max(shock.periods or [0]) > self._day_periods:
-            faults.append(f"a day has only {self._day_periods} periods.")
-        return [f"shocks (item {number}): {fault}" for fault in faults]
+    def _series(self, first: int, shares_left: Mapping[tuple[str, str], Floats]) -> Window:
+        series = self._timetable.window(first, self._periods)
+        values = dict(series.values)
+        for table, column in DERATED_COLUMNS.values() if shares_left else ():
+            for row in getattr(self._case, table):
+                if (shares := shares_left.get((row.kind, row.id))) is not None:
+                    name = f"{table}-{column}"
+                    values[name] = {**values.get(name, {}), row.id: series.of(table, row, column) * shares}
+        return Window(self._periods, values, self._uncertain)
 
 
-def _under(conditions: Conditions, forecast: Forecast) -> tuple[Conditions, ...]:
+def _under(
+    conditions: Conditions, forecast: Forecast, errors: Sequence[DemandErrors]
+) -> tuple[Conditions, ...]:
     return tuple(
-        replace(conditions, weather=weather, probability=float(probability))
-        for weather, probability in zip(forecast.scenarios, forecast.probabilities, strict=True)
+        replace(
+            conditions.with_errors(errors[k]) if errors else conditions,
+            weather=forecast.scenarios[k],
+            probability=float(probability),
+        )
+        for k, probability in enumerate(forecast.probabilities)
     )
 
 

@@ -137,6 +137,27 @@ def _in_time_to_stop(offer: PlantOffer) -> NDArray[np.bool_]:
     return able
 
 
+# A ceiling that excuses a plant from all of its output, and yet does not switch it off.
+STAYS_ON_MW = 1e-12
+# Less than this is what the solver's tolerance leaves in a tank.
+EMPTY_MWH = 1e-3
+
+
+def may_lack_backup(offer: PlantOffer, hours: float) -> NDArray[np.bool_]:
+    """The periods in which a GFPP cannot count on a backup fuel: all without one, or else those by whose end running
+    flat out would have emptied its tank.
+    """
+    if offer.backup is None or offer.backup_stock_mwh is None:
+        return np.full(len(offer.ceiling_mw), offer.backup is None)
+    return np.asarray(hours * offer.quantity.sum(axis=0).cumsum() > offer.backup_stock_mwh)
+
+
+def _on_gas_alone(offer: PlantOffer, gas: Floats | float) -> Floats:
+    """The ceiling that this much gas sets. With fuel in its tank, a plant may pass it, and so is not switched off."""
+    assert offer.fuel is not None
+    return np.asarray(np.maximum(gas / offer.fuel.per_mwh, STAYS_ON_MW if offer.backup else 0.0))
+
+
 def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) -> PlantOffer:
     """The offer with the ceiling that its outages and fuel caps set, and the down reserve to get under it.
 
@@ -144,13 +165,17 @@ def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) ->
     """
     planned = (offer.available_mw == 0) & _in_time_to_stop(offer)
     ceiling = np.where(offer.quantity.any(axis=0) | planned, np.inf, 0.0)
-    if offer.fuel and not offer.backup:
-        ceiling = np.minimum(ceiling, offer.fuel.limit / offer.fuel.per_mwh)
-    ceiling[ceiling < NEGLIGIBLE_MW] = 0.0
+    derated = (offer.ceiling_mw <= offer.available_mw) & (offer.available_mw > 0)
+    ceiling = np.minimum(ceiling, np.where(derated, offer.available_mw, np.inf))
+    if offer.fuel:
+        on_gas = _on_gas_alone(offer, offer.fuel.limit)
+        ceiling = np.minimum(ceiling, np.where(may_lack_backup(offer, hours), on_gas, np.inf))
+    if not offer.backup:
+        ceiling[ceiling < NEGLIGIBLE_MW] = 0.0
     if scheduled_mw is None:
         return replace(offer, ceiling_mw=ceiling)
     capped = offer.fuel is not None and np.isfinite(offer.fuel.limit).any()
-    if (offer.ramps or offer.commitment) and (capped or not ceiling.all()):
+    if (offer.ramps or offer.commitment) and (capped or np.isfinite(ceiling).any()):
         ceiling = _with_recovery(offer, ceiling, scheduled_mw, hours)
     return replace(
         offer, ceiling_mw=ceiling, reserve_down=np.maximum(offer.reserve_down, scheduled_mw - ceiling)
@@ -167,6 +192,7 @@ def _with_recovery(offer: PlantOffer, ceiling: Floats, scheduled_mw: Floats, hou
     wanted = np.ones(len(ceiling), bool) if unit is None or unit.scheduled is None else unit.scheduled > 0.5
     on, waiting = unit is None or unit.opening_on, 0
     output_mw = np.inf if ramps is None or ramps.opening_output_mw is None else ramps.opening_output_mw
+    needs_gas = may_lack_backup(offer, hours)
     for t in range(len(ceiling)):
         starting = wanted[t] and not on
         if unit and starting:
@@ -174,8 +200,8 @@ def _with_recovery(offer: PlantOffer, ceiling: Floats, scheduled_mw: Floats, hou
             too_late = t > 0 and wanted[t - 1] and not wanted[t : t + unit.min_up_periods].all()
             if waiting > 0 or spare_gas < 0 or too_late:
                 ceiling[t] = 0.0
-            elif fuel and not offer.backup:
-                ceiling[t] = min(ceiling[t], spare_gas / fuel.per_mwh)
+            elif fuel and needs_gas[t]:
+                ceiling[t] = min(ceiling[t], float(_on_gas_alone(offer, spare_gas)))
         if ramps:
             reach_mw = output_mw + (ramps.start_mw if starting else ramps.up_mw)
             if reach_mw < scheduled_mw[t] - NEGLIGIBLE_MW:
@@ -185,6 +211,13 @@ def _with_recovery(offer: PlantOffer, ceiling: Floats, scheduled_mw: Floats, hou
             was_on, on = on, bool(wanted[t] and ceiling[t] > 0)
             waiting = (unit.min_down_periods if was_on and not on else waiting) - 1
     return ceiling
+
+
+def _held_to_available(offer: PlantOffer, periods: NDArray[np.bool_]) -> PlantOffer:
+    """The offer with a ceiling at what is available in these periods, which `interrupted` keeps."""
+    ceiling = np.minimum(offer.ceiling_mw, offer.available_mw)
+    held = periods | np.isfinite(offer.ceiling_mw)
+    return replace(offer, ceiling_mw=np.where(held, ceiling, np.inf))
 
 
 class ThermalPlant(Seller[PlantOffer]):
@@ -206,15 +239,7 @@ class ThermalPlant(Seller[PlantOffer]):
         self.running = UnitCommitment(plant, case.settings.period_hours, rules.power)
 
     def available(self, series: Window) -> Floats:
-        """A committed plant cannot be on with less than its minimum output."""
-        most = super().available(series)
-        if not self.running.committed:
-            return most
-        return np.where(
-            np.minimum(most, self.plant.capacity_mw) >= self.column(series, "min_output_mw") - NEGLIGIBLE_MW,
-            most,
-            0.0,
-        )
+        return self._above_minimum(super().available(series), series)
 
     def truthful_bid(self, outlook: Outlook) -> PlantOffer:
         terms = self._with_co2(self.offer_terms(outlook), self.plant.co2_per_mwh)
@@ -228,6 +253,9 @@ class ThermalPlant(Seller[PlantOffer]):
 
     def rebid(self, bid: PlantOffer, conditions: Conditions, scheduled: Outcome | None) -> PlantOffer:
         offer = super().rebid(bid, conditions, scheduled)
+        if scheduled is not None and (self.row.kind, self.name) in conditions.shares_left:
+            held_back = offer.available_mw < scheduled.positions[self.position] - NEGLIGIBLE_MW
+            offer = _held_to_available(offer, held_back)
         if scheduled is None and offer.commitment:
             # A two-stage market plans for no fast start, so that each of its scenarios is a linear program.
             return replace(offer, commitment=replace(offer.commitment, fast_start=False))
@@ -274,6 +302,27 @@ class ThermalPlant(Seller[PlantOffer]):
         super().restore(state)
         self.running.state = PlantState(**state["running"])
 
+    def _under(self, conditions: Conditions, bid: PlantOffer) -> PlantOffer:
+        """A plant drops at once to what a partial outage leaves, and from there on its ramps hold again."""
+        offer = super()._under(conditions, bid)
+        if (most := self._derated(conditions)) is None:
+            return offer
+        # Where nothing is left it has tripped, which its offer of nothing already says.
+        most = np.where(most > 0, most, np.inf)
+        falls = most < np.r_[self.running.state.output_mw or 0.0, most[:-1]]
+        return _held_to_available(replace(offer, available_mw=np.minimum(offer.available_mw, most)), falls)
+
+    def _derated(self, conditions: Conditions) -> Floats | None:
+        most = super()._derated(conditions)
+        return None if most is None else self._above_minimum(most, conditions.series)
+
+    def _above_minimum(self, most: Floats, series: Window) -> Floats:
+        """A committed plant cannot be on with less than its minimum output."""
+        if not self.running.committed:
+            return most
+        least = self.column(series, "min_output_mw") - NEGLIGIBLE_MW
+        return np.where(np.minimum(most, self.plant.capacity_mw) >= least, most, 0.0)
+
     def _with_co2(self, prices: dict[str, Any], co2_per_mwh: float) -> dict[str, Any]:
         """CO₂ is paid for as it is emitted, so it has no premium up and no discount down."""
         cost = self._co2_price * co2_per_mwh
@@ -310,8 +359,13 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
             0.0 if plant.backup_co2_per_mwh is None else plant.backup_co2_per_mwh - plant.co2_per_mwh
         )
         """What a MWh on the backup fuel emits beyond one on gas."""
-        self._has_backup = plant.backup_fuel_cost_per_mwh is not None
         self._co2_per_gas = plant.co2_per_mwh / plant.fuel_per_mwh
+        self._tank_mwh = plant.backup_stock_mwh
+        """What it can still make on the backup fuel. None: no limit."""
+
+    @property
+    def _has_backup(self) -> bool:
+        return self.plant.backup_fuel_cost_per_mwh is not None and self._tank_mwh != 0
 
     def nominate(self, quantity: Floats, power: Outcome | None) -> Nomination:
         """Gas is worth the margin that it earns at the power price, or the backup fuel that it saves if less."""
@@ -323,7 +377,8 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
                 - self.costs_by_period(power.book.series)[step, np.arange(len(step))]
                 - self._co2_price * self.plant.co2_per_mwh
             )
-            if self._has_backup:
+            runs_dry = self._tank_mwh and power.by_id("backup.level")[self.name][-1] < EMPTY_MWH
+            if self._has_backup and not runs_dry:
                 worth = np.minimum(
                     worth, self._backup_cost(power.book.series) + self._co2_price * self._backup_co2
                 )
@@ -354,7 +409,11 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         terms = self._with_co2(self.offer_terms(outlook, fuel_cost), self.plant.co2_per_mwh)
         start_price = gas_price + self._co2_price * self._co2_per_gas
         return PlantOffer(
-            **terms, **self._plant_terms(outlook.expected.series, start_price), fuel=fuel, backup=backup
+            **terms,
+            **self._plant_terms(outlook.expected.series, start_price),
+            fuel=fuel,
+            backup=backup,
+            backup_stock_mwh=self._tank_mwh,
         )
 
     def rebid(self, bid: PlantOffer, conditions: Conditions, scheduled: Outcome | None) -> PlantOffer:
@@ -371,19 +430,15 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         day_ahead, balancing = super().cost(day, schedule, final)
-        if self._has_backup:
-            planned, done = (outcome.by_id("backup.output")[self.name] for outcome in (schedule, final))
+        if self.plant.backup_fuel_cost_per_mwh is not None:
+            planned, done = (self._on_backup(outcome) for outcome in (schedule, final))
             cost = self._backup_cost(schedule.book.series)
             day_ahead += day.total(cost * planned)
             balancing += day.total(self.regulation.cost_of_moving(cost, done - planned))
         return day_ahead, balancing
 
     def emissions(self, day: Day, outcome: Outcome) -> float:
-        extra = (
-            self._backup_co2 * day.total(outcome.by_id("backup.output")[self.name])
-            if self._backup_co2
-            else 0.0
-        )
+        extra = self._backup_co2 * day.total(self._on_backup(outcome)) if self._backup_co2 else 0.0
         if self.plant.start_fuel and self.running.committed:
             starts = outcome.by_id("commitment.start")[self.name][: day.periods].round().sum()
             extra += self._co2_per_gas * self.plant.start_fuel * float(starts)
@@ -393,6 +448,24 @@ class GasFiredPlant(GasTrader[PlantOffer], ThermalPlant):
         row = [nomination.agent for nomination in day.schedule.gas_book.of(Nomination)].index(self.name)
         unserved = day.expected(lambda each: each.refused[row, : day.periods])
         return FuelObservation(unserved=unserved, **trades(day, "gas", self.fuel_position, -1.0))
+
+    def close_day(self, day: Day, profit: float) -> None:
+        super().close_day(day, profit)
+        if self._tank_mwh:
+            level = day.expected(
+                lambda each: each.final.power.by_id("backup.level")[self.name][day.periods - 1]
+            )
+            self._tank_mwh = float(level) if level >= EMPTY_MWH else 0.0
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | ({} if self._tank_mwh is None else {"backup_stock_mwh": self._tank_mwh})
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._tank_mwh = state.get("backup_stock_mwh")
+
+    def _on_backup(self, outcome: Outcome) -> Floats:
+        return outcome.by_id("backup.output").get(self.name, np.zeros(outcome.book.series.periods))
 
     def _backup_cost(self, series: Window) -> Floats:
         return self.column(series, "backup_fuel_cost_per_mwh")

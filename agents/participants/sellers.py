@@ -12,6 +12,7 @@ from agents.participants.participant import Participant
 from agents.settings import Rules, periods_in
 from agents.strategies.registry import SELLERS
 from markets.bids import DemandOffer, ExportBid, Offer
+from markets.blocks.offers import Offers
 from markets.outcomes import Outcome
 from scenarios.case.case import Case, Floats
 from scenarios.case.timetable import Window
@@ -136,6 +137,14 @@ class Seller(Participant[O]):
             down_price=np.vstack([offer.down_price] * 2),
         )
 
+    def rebid(self, bid: O, conditions: Conditions, scheduled: Outcome | None) -> O:
+        """It gives up what a partial outage takes of its schedule, whatever its down reserve."""
+        offer = super().rebid(bid, conditions, scheduled)
+        if scheduled is None or (self.row.kind, self.name) not in conditions.shares_left:
+            return offer
+        lost = np.maximum(self._accepted(bid, scheduled) - offer.quantity, 0.0).sum(axis=0)
+        return replace(offer, reserve_down=np.maximum(offer.reserve_down, lost))
+
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         planned, done = (
             filled(self.widths, self.sign * outcome.positions[self.position]) for outcome in (schedule, final)
@@ -165,6 +174,30 @@ class Seller(Participant[O]):
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._standing = np.array(state.get("standing", ()), dtype=float)
+
+    def _under(self, conditions: Conditions, bid: O) -> O:
+        """A partial outage takes the most expensive steps first, as a lower availability does."""
+        bid = super()._under(conditions, bid)
+        if (most := self._derated(conditions)) is None:
+            return bid
+        starts = np.cumsum(bid.quantity, axis=0) - bid.quantity
+        return replace(bid, quantity=np.clip(most - starts, 0.0, bid.quantity))
+
+    def _derated(self, conditions: Conditions) -> Floats | None:
+        """The most that partial outages let it sell, and infinite in other periods. None if it has none."""
+        if (shares := conditions.shares_left.get((self.row.kind, self.name))) is None:
+            return None
+        whole = np.minimum(self.available(conditions.series), self.widths.sum())
+        return np.where(shares < 1, shares * whole, np.inf)
+
+    def _accepted(self, bid: O, scheduled: Outcome) -> Floats:
+        """Steps × periods. Steps of equal price share a schedule, so they need not be filled in order."""
+        for block in scheduled.model.structure.blocks:
+            if isinstance(block, Offers) and block.takes is type(bid):
+                steps = scheduled.by_id(f"{block.name}.accepted")
+                return np.array([steps[self.name, k + 1] for k in range(len(bid.quantity))])
+        starts = np.cumsum(bid.quantity, axis=0) - bid.quantity
+        return np.clip(self.sign * scheduled.positions[self.position] - starts, 0.0, bid.quantity)
 
 
 class Producer(Seller[Offer]):
@@ -238,7 +271,7 @@ class Responder(Participant[DemandOffer]):
         )
 
     def rebid(self, bid: DemandOffer, conditions: Conditions, scheduled: Outcome | None) -> DemandOffer:
-        """Its offer grows with a demand that a cold spell raises."""
+        """Its offer follows a demand that a cold spell or a forecast error has changed."""
         flexible = self._flexible(conditions)
         scale = np.divide(flexible, bid.flexible, out=np.ones_like(flexible), where=bid.flexible > 0)
         return replace(bid, quantity=bid.quantity * scale, reserve_up=bid.reserve_up * scale)

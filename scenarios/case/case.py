@@ -38,6 +38,7 @@ from scenarios.case.power import (
 )
 from scenarios.case.row import Row
 from scenarios.errors import InputError
+from scenarios.files.downloads import not_a_number
 from scenarios.files.names import natural_key
 from scenarios.limits import MAX_PERIODS_PER_DAY
 from scenarios.settings import Settings, Timezone
@@ -54,10 +55,7 @@ FORMAT = 2
 
 
 def _moment(value: object) -> object:
-    # pydantic would take a number for seconds since 1970.
-    if isinstance(value, int | float):
-        raise ValueError(f"it should be a date, such as 2024-01-31, and is {value}.")
-    return datetime.combine(value, time()) if type(value) is date else value
+    return datetime.combine(value, time()) if type(value) is date else not_a_number(value)
 
 
 class CaseSettings(Settings):

@@ -9,6 +9,7 @@ from scenarios.case.row import (
     Branch,
     ColumnFaults,
     Component,
+    Fallible,
     Limit,
     NodeId,
     NonNegativePrice,
@@ -59,7 +60,7 @@ class GasBranch(Branch):
             yield "to", f'"{self.id}" runs from node "{self.to_node}" to itself.'
 
 
-class Pipe(GasBranch):
+class Pipe(Fallible, GasBranch):
     """A pipe, which carries gas either way and stores it."""
 
     kind = "pipe"
@@ -76,7 +77,7 @@ class Pipe(GasBranch):
             yield "opening_linepack", f'pipe "{self.id}" has no linepack_constant, so it can hold no gas.'
 
 
-class Compressor(GasBranch):
+class Compressor(Fallible, GasBranch):
     """A compressor. It holds no gas and has no flow law."""
 
     kind = "compressor"
@@ -104,7 +105,7 @@ class Compressor(GasBranch):
         yield from self._above("min_ratio", "max_ratio")
 
 
-class Regulator(GasBranch):
+class Regulator(Fallible, GasBranch):
     """A one-way valve that lowers the pressure."""
 
     kind = "regulator"
@@ -124,7 +125,7 @@ class Regulator(GasBranch):
         yield from self._above("min_ratio", "max_ratio")
 
 
-class Valve(GasBranch):
+class Valve(Fallible, GasBranch):
     """A valve or a short pipe. Open, it passes gas either way at equal pressures; closed, it passes none."""
 
     kind = "valve"
@@ -138,7 +139,7 @@ class Valve(GasBranch):
         return () if self.open is False else super().directions
 
 
-class GasProducer(Component):
+class GasProducer(Fallible):
     """A source of gas: a field, a terminal, or an import at a price."""
 
     kind = "producer"
@@ -167,7 +168,7 @@ class GasProducer(Component):
         yield from self._above("must_run", "capacity")
 
 
-class GasExport(Component):
+class GasExport(Fallible):
     """Gas that can be sold outside the case. What it earns lowers the cost."""
 
     kind = "gas_export"

@@ -10,6 +10,7 @@ from scenarios.case.row import (
     BusId,
     ColumnFaults,
     Component,
+    Fallible,
     Limit,
     NonNegativePrice,
     OptionalLimit,
@@ -55,7 +56,7 @@ class PowerBranch(Branch):
             yield "to", f'{self.noun()} "{self.id}" runs from bus "{self.to_bus}" to itself.'
 
 
-class Line(PowerBranch):
+class Line(Fallible, PowerBranch):
     """A line or a transformer, under DC power flow."""
 
     kind = "line"
@@ -72,7 +73,7 @@ class Line(PowerBranch):
             yield "reactance", f'line "{self.id}" has no reactance. Give it a small one, or merge its buses.'
 
 
-class Link(PowerBranch):
+class Link(Fallible, PowerBranch):
     """An HVDC link or an interconnector, whose flow the operator sets. Flows are measured where they are sent."""
 
     kind = "link"
@@ -103,7 +104,7 @@ class Link(PowerBranch):
             yield "cost_per_mwh", f'link "{self.id}" would be paid to send power both ways at once.'
 
 
-class Plant(Component):
+class Plant(Fallible):
     """A thermal plant, or a gas-fired one (GFPP) if it has a gas node."""
 
     kind = "plant"
@@ -167,6 +168,8 @@ class Plant(Component):
     """How long it has been on when the run opens. Empty: if it is on, long enough to stop at once."""
     hours_off_before: PositiveFloat | None = None
     """How long it has been off when the run opens. Empty: if it is off, long enough to start at once."""
+    backup_stock_mwh: NonNegativeFloat | None = None
+    """What it can make on [the backup fuel](uncertainty.md#backup-fuel) that it opens with. Empty: no limit."""
 
     @property
     def largest_supply(self) -> float:
@@ -203,11 +206,9 @@ class Plant(Component):
                 "backup_fuel_cost_per_mwh",
                 f'plant "{self.id}" has no gas_node, so it has no gas to replace.',
             )
-        if self.backup_co2_per_mwh is not None and self.backup_fuel_cost_per_mwh is None:
-            yield (
-                "backup_co2_per_mwh",
-                f'plant "{self.id}" has no backup_fuel_cost_per_mwh, so it has no backup.',
-            )
+        for column in ("backup_co2_per_mwh", "backup_stock_mwh"):
+            if getattr(self, column) is not None and self.backup_fuel_cost_per_mwh is None:
+                yield column, f'plant "{self.id}" has no backup_fuel_cost_per_mwh, so it has no backup.'
 
 
 class PlantStep(Row):
@@ -295,7 +296,7 @@ class Reservoir(Battery):
         return self.inflow_mw if self.power_mw is None else self.power_mw
 
 
-class PowerTrade(Component):
+class PowerTrade(Fallible):
     """Trade with a market outside the case, at a price that the case does not move."""
 
     bus: BusId

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, get_args, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
 
 from scenarios.files.names import natural_key
 
@@ -35,6 +35,7 @@ Availability = Annotated[float, Field(ge=0, le=1), Varies()]
 Price = Annotated[float, Varies(is_price=True)]
 OptionalPrice = Annotated[float | None, Varies(is_price=True)]
 NonNegativePrice = Annotated[NonNegativeFloat, Varies(is_price=True)]
+OutageRate = Annotated[float, Field(ge=0, lt=1)]
 BusId = Annotated[str, Refers("buses")]
 """The type of a column that names a bus.
 
@@ -131,6 +132,16 @@ class Component(Row):
 
 LABELS = tuple(name for name in Component.model_fields if name != "id")
 """The columns that describe a component and change no result."""
+
+
+class Fallible(Component):
+    """A component that may fail at random."""
+
+    forced_outage_rate: OutageRate | None = None
+    """The share of the time that it is out, under [random outages](uncertainty.md#random-outages). Empty: the
+    study's rate for its kind, or else 0."""
+    mean_repair_hours: PositiveFloat | None = None
+    """The mean length of such an outage. Empty: the study's for its kind."""
 
 
 class Branch(Component):

@@ -71,6 +71,8 @@ class Window:
     periods: int
     values: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     """By the name of the series, and then by id."""
+    uncertain_demand: frozenset[str] = frozenset()
+    """The goods whose demand differs from one scenario to another."""
 
     def of(self, table: str, row: Any, column: str, empty: Floats | float = np.inf) -> Floats:
         """A row's value in each period: its series, or else its fixed value, or else `empty`."""

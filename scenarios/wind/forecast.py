@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from scenarios.case.case import Floats
@@ -35,6 +34,9 @@ def repeated(day: Floats, periods: int) -> Floats:
 class WindSource(Protocol):
     """A source of wind and sun at `Case.farms`, by day from 1. No answer depends on what was asked before."""
 
+    scenarios: int
+    """How many the study asks for. A forecast of weather that is certain has only one."""
+
     def check_days(self, days: int) -> None:
         """Refuse a run that is longer than the data, before it starts."""
 
@@ -45,21 +47,17 @@ class WindSource(Protocol):
         """The wind that arrives: farms × the day's periods."""
 
 
-def reduce_scenarios(forecast: Forecast, keep: int, weights: ArrayLike) -> Forecast:
-    """Fast forward selection. Each dropped scenario's probability goes to the nearest that is kept.
+def forward_selection(points: Floats, probabilities: Floats, keep: int) -> tuple[list[int], Floats]:
+    """The rows to `keep` of scenarios × values, by fast forward selection, and their probabilities.
 
-    The distance is Euclidean over farms and periods, each farm scaled by its weight: its capacity.
-    The expected wind stays that of the whole forecast.
+    The distance is Euclidean. Each dropped scenario's probability goes to the nearest that is kept.
     """
-    count = len(forecast.scenarios)
-    if keep >= count:
-        return forecast
-    points = (forecast.scenarios * np.asarray(weights, dtype=float)[:, None]).reshape(count, -1)
+    count = len(points)
     distances = cdist(points, points)
     to_kept = np.full(count, np.inf)
     kept: list[int] = []
     for _ in range(keep):
-        loss = forecast.probabilities @ np.minimum(distances, to_kept[:, None])
+        loss = probabilities @ np.minimum(distances, to_kept[:, None])
         loss[kept] = np.inf
         kept.append(int(loss.argmin()))
         to_kept = np.minimum(to_kept, distances[:, kept[-1]])
@@ -67,8 +65,7 @@ def reduce_scenarios(forecast: Forecast, keep: int, weights: ArrayLike) -> Forec
     heir = distances[:, kept].argmin(axis=1)
     # Twins that are both kept each keep their own probability: a scenario with none would have no prices.
     heir[kept] = np.arange(keep)
-    probabilities = np.bincount(heir, weights=forecast.probabilities).astype(float)
-    return Forecast(forecast.expected, forecast.scenarios[kept], probabilities)
+    return kept, np.bincount(heir, weights=probabilities).astype(float)
 
 
 def stream(seed: int, *name: str | int) -> np.random.Generator:

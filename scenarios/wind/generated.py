@@ -102,7 +102,7 @@ class GeneratedWind:
     """A source of drawn weather. Each farm's output depends only on the seed, its id and the day."""
 
     def __init__(self, case: Case, scenarios: int, seed: int) -> None:
-        self._scenarios = scenarios
+        self.scenarios, self._drawn = scenarios, scenarios if case.farms else 1
         self._wind = _Farms(WIND, case.wind_farms, case.settings, seed)
         self._sky = _Farms(SKY, case.solar_farms, case.settings, seed)
         self._clear_day = _clear_day(case.settings)
@@ -111,7 +111,7 @@ class GeneratedWind:
         """The process has no end."""
 
     def forecast(self, day: int, periods: int) -> Forecast:
-        wind, sky = (farms.forecast(day, periods, self._scenarios) for farms in (self._wind, self._sky))
+        wind, sky = (farms.forecast(day, periods, self._drawn) for farms in (self._wind, self._sky))
         return equally_likely(
             self._join(wind.expected, sky.expected), self._join(wind.scenarios, sky.scenarios)
         )

@@ -39,16 +39,16 @@ class HistoryWind:
             _read(settings.forecast_file, settings.forecast_columns, settings, case, zone),
             _read(settings.actual_file, settings.actual_columns, settings, case, zone),
         ]
-        self._scenarios = settings.scenarios
+        self.scenarios = settings.scenarios
         self._origin = _first_midnight(settings, case, files, case.settings.timezone or zone)
         self._shortest = min(files, key=lambda file: file.end)
-        begin = self._origin - self._scenarios * DAY
+        begin = self._origin - self.scenarios * DAY
         self._forecasts, self._actuals = (file.by_day(begin, case.settings.periods_per_day) for file in files)
         self._solar = np.array([kind == "solar" for kind, _ in case.farms])[:, None]
         self.check_days(1)
 
     def check_days(self, days: int) -> None:
-        if days > (held := max(0, min(len(self._forecasts), len(self._actuals)) - self._scenarios)):
+        if days > (held := max(0, min(len(self._forecasts), len(self._actuals)) - self.scenarios)):
             raise InputError(
                 f"{self._shortest.place}: it ends at {spell(self._shortest.end)}, so it holds {held} days "
                 f"from {self._origin.date()}, and the study asks for {days}."
@@ -56,7 +56,7 @@ class HistoryWind:
 
     def forecast(self, day: int, periods: int) -> Forecast:
         today = self._row(day)
-        earlier = slice(today - self._scenarios, today)
+        earlier = slice(today - self.scenarios, today)
         expected, errors = self._forecasts[today], self._actuals[earlier] - self._forecasts[earlier]
         # As days shorten, an earlier evening's error would put sun into the dark.
         scenarios = np.where(self._solar & (expected == 0), 0.0, np.clip(expected + errors[::-1], 0, 1))
@@ -68,7 +68,7 @@ class HistoryWind:
 
     def _row(self, day: int) -> int:
         self.check_days(day)
-        return self._scenarios + day - 1
+        return self.scenarios + day - 1
 
 
 @dataclass(frozen=True, eq=False)

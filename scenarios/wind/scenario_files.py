@@ -48,7 +48,7 @@ class ScenarioWind:
             raise InputError(
                 f"{paths[0]}: it has {columns} scenarios, and the study asks for {first} to {last}."
             )
-        self._periods = case.settings.periods_per_day
+        self.scenarios, self._periods = settings.scenarios, case.settings.periods_per_day
         day_hours = self._periods * case.settings.period_hours
         self._days = whole_periods(hours, settings.first_hour - 1, day_hours)
         if self._days < 1:

@@ -28,7 +28,7 @@ def wind_source(settings: WindSettings, case: Case, seed: int) -> WindSource:
             "and no farm does."
         )
     if not case.farms:
-        return GeneratedWind(case, 1, seed)
+        return GeneratedWind(case, settings.scenarios, seed)
     if (size := settings.scenarios * len(case.farms) * case.settings.periods_per_day) > MAX_FORECAST_VALUES:
         raise InputError(
             f"wind.scenarios × farms × periods is {size:,}, and the limit is {MAX_FORECAST_VALUES:,}."
@@ -78,7 +78,8 @@ class StatedWind:
         self._stated, self._periods = FarmSeries(case, "availability"), case.settings.periods_per_day
         self._follows = np.isin(np.arange(len(case.farms)), case.farms_with_availability)[:, None]
         self._others = None if self._follows.all() else GeneratedWind(case, settings.scenarios, seed)
-        self._scenarios = settings.scenarios if self._others or settings.forecast_error else 1
+        self.scenarios = settings.scenarios
+        self._drawn = settings.scenarios if self._others or settings.forecast_error else 1
         ratio = math.sin(2 * math.pi * settings.forecast_error**2)
         self._deviation = math.sqrt(ratio / (1 - ratio))
         self._errors = [
@@ -93,12 +94,10 @@ class StatedWind:
 
     def forecast(self, day: int, periods: int) -> Forecast:
         expected = self._stated(day, periods)
-        scenarios = np.repeat(expected[None], self._scenarios, axis=0)
+        scenarios = np.repeat(expected[None], self._drawn, axis=0)
         if self._deviation:
             days = math.ceil(periods / self._periods)
-            errors = np.concatenate(
-                [each.scenarios(day, days, self._scenarios) for each in self._errors], axis=1
-            )
+            errors = np.concatenate([each.scenarios(day, days, self._drawn) for each in self._errors], axis=1)
             scenarios = self._missed(expected, errors[..., :periods])
         if self._others:
             drawn = self._others.forecast(day, periods)
@@ -121,6 +120,7 @@ class ChangingCapacity:
 
     def __init__(self, source: WindSource, case: Case, *, metered: bool) -> None:
         self._source, self._capacity_mw = source, FarmSeries(case, "capacity_mw")
+        self.scenarios = source.scenarios
         self._greatest_mw = np.array([[farm.capacity_mw or 1.0] for _, farm in case.farms])
         # Output that was metered in MW already shows the capacity of its time.
         self._within = np.minimum if metered else np.multiply

@@ -11,6 +11,7 @@ from pydantic import Field, PositiveInt, create_model, field_validator, model_va
 
 from agents.components import Components
 from agents.designs import DESIGNS
+from agents.participants.sellers import Seller
 from agents.settings import AgentsSettings, KindSettings, Rules
 from markets.settings import SolverSettings
 from scenarios.case.case import Case
@@ -19,9 +20,9 @@ from scenarios.files.names import did_you_mean
 from scenarios.limits import MAX_SWEEP_RUNS
 from scenarios.objects import Name
 from scenarios.settings import Settings
+from scenarios.shocks import PLANT_KINDS, Shock
 from scenarios.uncertainty import UncertaintySettings
 from scenarios.wind.settings import WindSettings
-from scenarios.world import Shock
 from simulation.study.keys import flattened, split_key
 from simulation.study.objects import with_names
 
@@ -285,6 +286,22 @@ class Study(Rules):
         named = [(f"agents.{kind}", kind, list(components.kinds)) for kind, _ in self.agents]
         shocks = ["cold", *components.outage_kinds]
         named += [(f"shocks (item {k}).kind", shock.kind, shocks) for k, shock in enumerate(self.shocks, 1)]
+        by_kind = {
+            f"uncertainty.{key}": getattr(self.uncertainty, key)
+            for key in ("forced_outage_rate", "mean_repair_hours")
+        }
+        for k, shock in enumerate(self.shocks, 1):
+            by_kind[f"shocks (item {k}).outage_rate_scale"] = shock.outage_rate_scales
+            tables = [row.table for row in components.added_tables if row.kind == shock.kind]
+            players = [player for player in components.participants if player.table in tables]
+            if (
+                shock.share_lost < 1
+                and tables
+                and not (players and all(issubclass(p, Seller) for p in players))
+            ):
+                yield f"shocks (item {k}).share_lost: a {shock.kind} is no Seller, so it can only be out whole."
+        failing = [*PLANT_KINDS, *components.outage_kinds]
+        named += [(key, kind, failing) for key, table in by_kind.items() for kind in table]
         for key, kind, known in named:
             if kind not in known:
                 yield f'{key}: there is no kind "{kind}".{did_you_mean(kind, known)} The kinds are {", ".join(known)}.'

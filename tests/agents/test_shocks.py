@@ -66,7 +66,7 @@ def test_a_plant_that_is_cut_off_and_cannot_regulate_is_reported(simulate, desig
     case = POWER | {"plants": ["cheap,A,500,10,,,0,0", "dear,B,500,40"]}
     run = simulate(case, design, shocks=[{"kind": "line", "id": "link", "days": [1], "foreseen": False}])
     assert run.daily("power_dumped_mwh") == approx([200])
-    assert "power had nowhere to go" in run.warnings()
+    assert "surplus power could be neither used nor curtailed" in run.warnings()
 
 
 @pytest.mark.parametrize("foreseen", [True, False])
