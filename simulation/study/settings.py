@@ -85,10 +85,14 @@ class SweepSettings(Settings):
     """How the ranges are sampled. `sobol` gives Sobol indices, from `samples` × (ranges + 2) points."""
     samples: Count = 64
     """How many samples to draw from the ranges. For `sobol`, a power of two."""
-    keep: tuple[Literal["costs", "profits"], ...] = ()
-    """Which tables by day to keep of each run: `costs`, `profits` or both."""
+    keep: tuple[Literal["costs", "profits", "firms"], ...] = ()
+    """Which tables by day to keep of each run: any of `costs`, `profits` and `firms`."""
     measures: dict[str, Name] = Field(default_factory=dict)
     """Columns to add to `runs.csv`. Each is a `module:function` from one design's `Results` to a number."""
+    variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Named sets of study keys, each run at every point. The first is the baseline."""
+    benchmark: str | None = None
+    """The variant that stands for the ideal. Each other one is then given the share of the gap to it that it closes."""
 
     @field_validator("keep", mode="before")
     @classmethod
@@ -103,6 +107,15 @@ class SweepSettings(Settings):
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         _check_keys([*self.grid, *self.ranges])
+        for name, keys in self.variants.items():
+            if "seed" in keys:
+                raise ValueError(f'the variant "{name}" sets the seed, and all must meet the same ones.')
+            _check_keys([*self.grid, *self.ranges, *flattened(keys)])
+        if self.benchmark is not None and self.benchmark not in (others := list(self.variants)[1:]):
+            raise ValueError(
+                f'benchmark is "{self.benchmark}", and must name a variant other than the first.'
+                f"{did_you_mean(self.benchmark, others)}"
+            )
         if "seed" in (*self.grid, *self.ranges) and self.replications > 1:
             raise ValueError("replications already vary the seed. Sweep the seed or replicate, not both.")
         if not self.ranges and (self.method, self.samples) != ("latin-hypercube", 64):
@@ -175,7 +188,7 @@ class Study(Rules):
     """A bundled case's name, a folder or a workbook. In Python, also a `Case`."""
     designs: Annotated[tuple[Name, ...], Field(min_length=1)] = ("seq-dec", "seq-coup", "stoch-coup")
     """The [market designs](model.md#the-designs) to compare on the same weather: `seq-dec`, `seq-coup`, `stoch-coup`,
-    `stoch-dec`, or `module:function`."""
+    `stoch-dec`, `gas-first`, or `module:function`."""
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] = 7
     """How many days to simulate."""
     evaluate: Literal["realised", "scenarios"] = "realised"
