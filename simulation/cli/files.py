@@ -95,7 +95,7 @@ def import_files(
     write_case(imported.case, out)
     losses = imported.case.settings.import_losses
     for heading, notes in (
-        ("These can move a total, and stay with the case:", losses),
+        ("These differences from the source can change the results, and are recorded in case.toml:", losses),
         ("Notes on the conversion:", imported.notes[len(losses) :]),
     ):
         if notes:

@@ -131,7 +131,7 @@ def _other_wind(study: Study) -> dict[str, Any]:
         return {}
     if study.evaluate == "realised":
         raise InputError(
-            "[tune]: the wind that arrives is drawn from all the other scenarios, so none is held out. "
+            "[tune]: the realised wind is drawn from all the other scenarios, so none is held out. "
             f'Set evaluate = "scenarios", {OTHERWISE}'
         )
     file = wind.files[0] if wind.files else min((bundled_case_folder(Study().case) / "wind").glob("*.csv"))

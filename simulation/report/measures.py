@@ -18,9 +18,9 @@ MEASURES = {
     "closing_linepack": ("Closing linepack", "gas"),
     "value_of_stochastic_solution": ("Value of the stochastic solution", "$"),
     "value_of_perfect_information": ("Value of perfect information", "$"),
-    "gap": ("Worst proven solver gap", "share"),
+    "gap": ("Worst optimality gap", "share"),
     "time_limits_hit": ("Clearings stopped by the time limit", ""),
-    "ties_unbroken": ("Clearings whose tie rule failed", ""),
+    "ties_unbroken": ("Clearings whose tie-breaking failed", ""),
     "weymouth_error": ("Worst Weymouth error", "share"),
     "flows_unconverged": ("Stages that miss the exact flow law", ""),
     "pressure_give": ("Worst violation of a pressure limit", "pressure"),
@@ -34,7 +34,7 @@ MEASURES = {
     "power_dumped_mwh": ("Power dumped", "MWh"),
     "gas_dumped": ("Gas dumped", "gas"),
     "plant_limits_missed_mwh": ("Ramps and minimum outputs missed", "MWh"),
-    "reserve_shortage_mwh": ("Reserve lacking", "MW × h"),
+    "reserve_shortage_mwh": ("Reserve shortfall", "MW × h"),
 }
 UNITS_OF_KEYS = {
     "_mw": "MW",

@@ -282,7 +282,7 @@ def beliefs(days: Days) -> Chart:
         node = next(node for node in days.case.gas_nodes if node.id == plant.gas_node)
         panels.append(_curves(days, f"{plant.title}, at gas node {node.title}", label, series))
     caption = (
-        "Where the markets clear apart, a plant must bid on a guess of the day-ahead gas price at its node."
+        "Where the markets clear separately, a plant must bid on a guess of the day-ahead gas price at its node."
         if guessing
         else "The day-ahead gas price at each plant's node. The markets cleared together, so none had to guess it."
     )

@@ -265,7 +265,7 @@ def _caveats(days: Days, figures: Figures, totals: Mapping[str, float], results:
         if days.study.evaluate == "realised" and days.case.farms:
             yield "Other weather may change the order; a sweep with replications gives confidence intervals."
     if any(own["power_shed_mwh"] > NEGLIGIBLE or own["gas_shed"] > NEGLIGIBLE for own in figures.values()):
-        yield "Demand was shed, so the costs depend on the price that the case puts on shedding."
+        yield "Demand was shed, so the costs depend on the case's value of lost load."
     if any((own["weymouth_error"] or 0) > LARGE_WEYMOUTH_ERROR for own in figures.values()):
         yield "Some gas flows are far from what the pressures would drive."
     if count := len(results.warnings) - (not results.summary["finished"]):
@@ -320,7 +320,7 @@ def _atlas(days: Days) -> Atlas:
         )
     if len(chosen) < days.count:
         caption += (
-            f" For size, the map has {len(chosen)} of the {days.count:,} days: the dearest, and a spread."
+            f" For size, the map has {len(chosen)} of the {days.count:,} days: the costliest, and a sample."
         )
     return Atlas(
         networks(days, chosen),
