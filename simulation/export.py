@@ -1,27 +1,25 @@
 """Writes results' tables for spreadsheets."""
 
-import math
 import re
-from datetime import datetime
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from scenarios.errors import InputError
 from scenarios.files.workbook import LAST_EXCEL_ROW
 from simulation.results import Results
 from simulation.store.journal import replacing
+from simulation.workbooks import write_workbook
 
 # A spreadsheet takes such text for a formula. A signed number is harmless.
 FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 
 
-def export(results: Results, out: Path, *, force: bool = False) -> None:
-    """Write every table as CSV in a folder, or as the sheets of one `.xlsx`."""
+def export(
+    results: Results, out: Path, *, force: bool = False, progress: Callable[[int, int], None] | None = None
+) -> None:
+    """Write every table as CSV in a folder, or as the sheets of one `.xlsx`. `progress` counts rows."""
     names = results.summary["tables"]
     is_workbook = out.suffix.lower() == ".xlsx"
     if not names:
@@ -34,13 +32,24 @@ def export(results: Results, out: Path, *, force: bool = False) -> None:
             raise InputError(f"{path}: this is a folder, and a file is to be written there.")
         if not force:
             raise InputError(f"{path}: the file exists. Replace it with --force, or choose another --out.")
+    total, done = sum(len(piece) for name in names for piece in results.pieces(name)), 0
+
+    def written(rows: int) -> None:
+        nonlocal done
+        done += rows
+        if progress and rows:
+            progress(done, total)
+
+    if progress:
+        progress(0, total)
     if is_workbook:
         with replacing(out) as draft:
-            _write_workbook(results, draft)
+            write_workbook(draft, _sheets(results), written)
         return
     for name, path in zip(names, paths, strict=True):
         with replacing(path) as draft:
-            _write_csv(results.table(name), draft)
+            _write_csv(table := results.table(name), draft)
+        written(len(table))
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -51,27 +60,10 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(path, index=False, lineterminator="\n")
 
 
-def _write_workbook(results: Results, path: Path) -> None:
-    book = Workbook(write_only=True)
+def _sheets(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+    """A table with more rows than a sheet holds goes on in the next."""
     rows_per_sheet = LAST_EXCEL_ROW - 1
     for name in results.summary["tables"]:
         table = results.table(name)
         for part, first in enumerate(range(0, max(len(table), 1), rows_per_sheet), start=1):
-            sheet = book.create_sheet(name if part == 1 else f"{name} {part}")
-            sheet.append([_cell(sheet, column) for column in table.columns])
-            for row in table.iloc[first : first + rows_per_sheet].itertuples(index=False, name=None):
-                sheet.append([_cell(sheet, value) for value in row])
-    book.save(path)
-
-
-def _cell(sheet: Any, value: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    if isinstance(value, datetime) and value.tzinfo:
-        # A spreadsheet's times have no UTC offset.
-        value = value.isoformat(" ")
-    if not isinstance(value, str):
-        return value
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-    cell.data_type = "s"
-    return cell
+            yield name if part == 1 else f"{name} {part}", table.iloc[first : first + rows_per_sheet]

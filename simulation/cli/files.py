@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from simulation.cli.terminal import Force, ResultsFolder, tell
+from simulation.cli.terminal import Force, ResultsFolder, showing_progress, tell
 
 NEW_STUDY = Path(__file__).with_name("new_study.toml")
 IMPORTED_STUDY_HEAD = (
@@ -136,5 +136,6 @@ def export(
     from simulation.export import export as export_tables
 
     results = load_results(folder)
-    export_tables(results, out, force=force)
+    with showing_progress("Rows", out, resumable=False) as progress:
+        export_tables(results, out, force=force, progress=progress)
     print(f"Wrote {', '.join(results.summary['tables'])} to {out}")

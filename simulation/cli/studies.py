@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,11 +20,15 @@ from simulation.cli.terminal import (
     number,
     overrides_from,
     point_to_report,
+    print_paragraph,
     print_table,
     showing_progress,
     study_from,
     tell,
 )
+
+if TYPE_CHECKING:
+    from simulation.report.comparisons import Answer
 
 
 def run(
@@ -52,6 +56,9 @@ def run(
 
 
 def _print_comparison(results: "simulation.Results") -> None:
+    from simulation.report.comparisons import run_answer
+    from simulation.report.days import days_of
+
     case, days, designs = results.case.settings, results.summary["days"], results.summary["designs"]
     columns = {
         "adjusted_cost": ("Adjusted\ncost", 0),
@@ -72,7 +79,20 @@ def _print_comparison(results: "simulation.Results") -> None:
     )
     if (price := next(iter(designs.values())).get("gas_inventory_price")) is not None:
         stated = f", with gas at {price:.4g} a {case.gas_unit}" * bool(results.case.gas_nodes)
-        print(f"\nCompare on the adjusted cost: it adds the linepack and stock that were used up{stated}.")
+        print(
+            f"\nCompare on the adjusted cost: it adds the linepack and stored energy that were used{stated}."
+        )
+    _print_answer(run_answer(days_of(results), designs))
+
+
+def _print_answer(answer: "Answer") -> None:
+    for listing in (*answer.listings, *answer.loss_of_load):
+        print(f"\n{listing.title}\n")
+        print_table(listing.header, listing.rows)
+        if listing.note:
+            print_paragraph(listing.note)
+    for paragraph in (answer.headline, *answer.paragraphs):
+        print_paragraph(paragraph)
 
 
 def reproduce(out: OptionalOut = None, assignments: Assignments = None, force: Force = False) -> None:
@@ -149,20 +169,25 @@ def sweep(
             settings, out, workers=workers, scheduler=scheduler, resume=resume, force=force, progress=progress
         )
     summary = results.summary
-    if summary["points"] <= MOST_ROWS_SHOWN and "total_cost" in results.runs:
-        _print_mean_costs(results)
+    if "total_cost" in results.runs:
+        from simulation.records.daily import compared_cost
+        from simulation.report.charts.sweeps import Sweep
+        from simulation.report.comparisons import sweep_answer
+
+        cost = compared_cost(results.runs)
+        if summary["points"] <= MOST_ROWS_SHOWN:
+            _print_mean_costs(results, cost)
+        _print_answer(sweep_answer(Sweep(results, cost)))
     tables = ", ".join(f"{name}.csv" for name in summary["tables"])
-    print(f"{summary['runs']:,} runs, of which {summary['failed_runs']:,} failed. See {tables} in {out}")
+    print(f"\n{summary['runs']:,} runs, of which {summary['failed_runs']:,} failed. See {tables} in {out}")
     point_to_report(out)
     if not (results.runs["status"] == "ok").any():
         raise typer.Exit(1)
 
 
-def _print_mean_costs(results: "simulation.Results") -> None:
-    from simulation.records.daily import compared_cost
-
+def _print_mean_costs(results: "simulation.Results", cost: str) -> None:
     keys, designs = results.summary["keys"], list(results.runs["design"].unique())
-    rows, cost = [], compared_cost(results.runs)
+    rows = []
     for _, runs in results.runs.groupby("point"):
         values = [runs[key].iloc[0] for key in keys]
         # A mean over fewer replications could not be compared with its neighbours.
@@ -170,7 +195,6 @@ def _print_mean_costs(results: "simulation.Results") -> None:
         rows.append([*(f"{v:.6g}" if isinstance(v, float) else str(v) for v in values), *map(number, costs)])
     print(f"Mean {cost.replace('_', ' ')}\n")
     print_table([*keys, *designs], rows, text_columns=len(keys))
-    print()
 
 
 def tune(

@@ -87,9 +87,16 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_colum
     columns = [Column(name, justify="left" if i < text_columns else "right") for i, name in enumerate(header)]
     table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for row in rows:
-        table.add_row(*row)
+        # Not every terminal's code page has the minus sign, and scripts read the hyphen.
+        table.add_row(*(cell.replace("−", "-") for cell in row))
     # Fitted to a narrow terminal, the table would lose digits.
     Console(markup=False, emoji=False, highlight=False, width=10_000).print(table)
+
+
+def print_paragraph(text: str) -> None:
+    """Wrapped for a terminal, and on one line for a log."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.print(f"\n{text}".replace("−", "-"), soft_wrap=not console.is_terminal)
 
 
 def point_to_report(folder: Path) -> None:

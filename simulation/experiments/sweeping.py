@@ -1,24 +1,26 @@
-"""Runs a study's `[sweep]`, and finds the differences between designs and the keys that matter."""
+"""Runs a study's `[sweep]`, and finds the differences between designs and between values, and the keys that matter."""
 
 import logging
 import math
 from collections.abc import Iterable, Iterator
-from itertools import combinations, islice, product
+from itertools import combinations_with_replacement, islice, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from scenarios import InputError
 from scenarios.case.case import Floats
 from scenarios.limits import MAX_SWEEP_RUNS
 from scenarios.wind.forecast import stream
+from simulation.experiments.baselines import compared_points
 from simulation.experiments.logbook import Logbook, open_workers
 from simulation.experiments.workers.job import Row, measures_of
 from simulation.extras import require
 from simulation.records.daily import compared_cost
+from simulation.report.intervals import CONFIDENCE, denoised, draws_needed, margin_of
+from simulation.report.measures import LOSS_OF_LOAD
 from simulation.report.writing import try_report
 from simulation.results import Results
 from simulation.runner import Progress, build_models
@@ -123,7 +125,6 @@ def _sample(settings: SweepSettings, seed: int) -> Floats:
     return np.asarray(sobol.sample(problem, settings.samples, calc_second_order=False, seed=number))
 
 
-CONFIDENCE = 0.95
 MEASURES = (
     "adjusted_cost",
     "total_cost",
@@ -133,6 +134,8 @@ MEASURES = (
     "power_shed_mwh",
     "gas_shed",
     "unserved_fuel",
+    "loss_of_load_hours",
+    "redispatch_cost",
 )
 SOBOL_COLUMNS = {
     "S1": "first_order",
@@ -143,29 +146,71 @@ SOBOL_COLUMNS = {
 
 
 def _measured(runs: pd.DataFrame, own: Iterable[str]) -> tuple[str, ...]:
-    return *MEASURES[MEASURES.index(compared_cost(runs)) :], *own
+    return tuple(name for name in (*MEASURES[MEASURES.index(compared_cost(runs)) :], *own) if name in runs)
 
 
-def paired_differences(runs: pd.DataFrame, keys: list[str], own_measures: Iterable[str] = ()) -> pd.DataFrame:
-    """At each point, each design less each earlier one, with Student's interval for the mean.
+def paired_differences(runs: pd.DataFrame, keys: list[str], study: Study) -> pd.DataFrame:
+    """At each point, each design less each earlier one; and then each design less itself at the baseline point.
 
-    Replications are paired by seed. One in which either design failed is left out.
+    Replications are paired by seed. One in which either run failed is left out.
     """
+    assert study.sweep is not None
     done = runs[runs["status"] == "ok"].set_index(["point", "replication"])
-    designs = [design for design in runs["design"].unique() if (done["design"] == design).any()]
-    parts = []
-    for baseline, design in combinations(designs, 2):
-        for measure in _measured(runs, own_measures):
-            ours, theirs = (done.loc[done["design"] == name, measure] for name in (design, baseline))
-            by_point = (ours - theirs).dropna().groupby("point")
-            count, mean = by_point.count(), by_point.mean()
-            margin = stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) * by_point.sem()
-            labels = {"design": design, "baseline": baseline, "measure": measure, "replications": count}
-            figures = {"mean_difference": mean, "ci_low": mean - margin, "ci_high": mean + margin}
-            parts.append(pd.DataFrame(labels | figures).reset_index())
-    if not parts:
-        return pd.DataFrame()
-    return runs.drop_duplicates("point")[["point", *keys]].merge(pd.concat(parts), on="point")
+    rows = {name: own for name in runs["design"].unique() if len(own := done[done["design"] == name])}
+    baselines = compared_points(study, runs)["baseline_point"]
+    between_designs, between_points = list[pd.DataFrame](), list[pd.DataFrame]()
+    for baseline, design in combinations_with_replacement(rows, 2):
+        ours, theirs = rows[design], rows[baseline]
+        if design == baseline:
+            points, replications = (ours.index.get_level_values(k) for k in (0, 1))
+            places = baselines[points].to_numpy()
+            theirs = ours.reindex(pd.MultiIndex.from_arrays([places, replications])).set_axis(ours.index)
+            theirs = theirs[places != points]
+        for measure in _measured(runs, study.sweep.measures):
+            found = _intervals((ours[measure] - theirs[measure]).dropna(), "mean_difference")
+            mean, count = found["mean_difference"], found["replications"]
+            is_open = (found["ci_low"] * found["ci_high"] <= 0) & (
+                denoised(mean, ours[measure].abs().max()) != 0
+            )
+            found.insert(0, "measure", measure)
+            found.insert(0, "baseline", baseline)
+            found.insert(0, "design", design)
+            found["baseline_point"] = baselines[found.index] if design == baseline else found.index
+            needed = draws_needed(mean.where(is_open), found.pop("error"), count)
+            found["replications_needed"] = needed.clip(upper=MAX_SWEEP_RUNS).astype("Int64")
+            (between_points if design == baseline else between_designs).append(found.reset_index())
+    return _with_keys(runs, keys, between_designs, between_points)
+
+
+def loss_of_load(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """At each point, each design's expected energy not served and loss-of-load hours, over the replications."""
+    done, parts = runs[runs["status"] == "ok"].set_index(["point", "replication"]), []
+    for design, rows in done.groupby("design", sort=False):
+        for measure in filter(rows.__contains__, LOSS_OF_LOAD):
+            found = _intervals(rows[measure].dropna(), "mean").drop(columns="error")
+            found["ci_low"] = found["ci_low"].clip(lower=0)
+            found.insert(0, "measure", measure)
+            found.insert(0, "design", design)
+            parts.append(found.reset_index())
+    return _with_keys(runs, keys, parts)
+
+
+def _intervals(values: "pd.Series[float]", name: str) -> pd.DataFrame:
+    """By point: the mean over the replications, under this name, with Student's interval and its standard `error`."""
+    by_point = values.groupby("point")
+    count, mean, error = by_point.count(), by_point.mean(), by_point.sem()
+    margin = margin_of(error, count - 1)
+    return pd.DataFrame(
+        {"replications": count, name: mean, "ci_low": mean - margin, "ci_high": mean + margin, "error": error}
+    )
+
+
+def _with_keys(runs: pd.DataFrame, keys: list[str], *groups: list[pd.DataFrame]) -> pd.DataFrame:
+    """The groups of rows, one after another and each in the order of its points, with the points' keys."""
+    points = runs.drop_duplicates("point")[["point", *keys]]
+    filled = [parts for group in groups if (parts := [part for part in group if len(part)])]
+    tables = [points.merge(pd.concat(parts), on="point") for parts in filled]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
 def sobol_indices(runs: pd.DataFrame, settings: SweepSettings, samples: int) -> pd.DataFrame:
@@ -209,7 +254,7 @@ def sweep(
 ) -> Results:
     """Run a study's `[sweep]` on local processes, or on the Dask cluster at the address `scheduler`.
 
-    The results have the tables `runs`, and where they apply `differences` and `sobol`.
+    The results have the tables `runs` and `loss_of_load`, and where they apply `differences` and `sobol`.
 
     >>> grid = {"change.gas_producers.well.cost": [5, 6]}
     >>> sp.sweep(sp.load_study(study, {"sweep.grid": grid}), workers=1).runs.total_cost.tolist()
@@ -303,12 +348,15 @@ def _write_kept(folder: Folder, plan: Plan, logbook: Logbook, name: str) -> bool
 
 def _analyse(folder: Folder, plan: Plan, kept: Iterable[str]) -> dict[str, Any]:
     runs = read_csv(folder.path / "runs.csv")
-    derived = {"differences": paired_differences(runs, plan.keys, plan.settings.measures)}
+    derived = {
+        "differences": paired_differences(runs, plan.keys, plan.study),
+        "loss_of_load": loss_of_load(runs, plan.keys),
+    }
     if plan.settings.method == "sobol":
         derived["sobol"] = sobol_indices(runs, plan.settings, plan.samples)
     derived = {name: table for name, table in derived.items() if len(table)}
     for name, table in derived.items():
-        columns = list(table.columns)
+        columns, table = list(table.columns), table.astype(object).where(table.notna(), None)
         write_rows(
             folder, name, columns, (dict(zip(columns, row, strict=True)) for row in table.itertuples(False))
         )

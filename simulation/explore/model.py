@@ -1,5 +1,6 @@
 """The model as Mesa's page needs it: built from keywords, and keeping the days that it has done."""
 
+from collections.abc import Callable
 from threading import Lock
 from typing import Any
 
@@ -29,7 +30,11 @@ class ExploredModel(DayLoop):
         design: str,
         price_error: float | None = None,
         wind_capacity_mw: float | None = None,
+        announce: Callable[[str], None] | None = None,
     ) -> None:
+        """`announce` is told what the model is about to be busy with."""
+        self._announce = announce or (lambda work: None)
+        self._announce("Starting again…")
         asked = {"agents.gfpp.price_error": price_error, "wind.capacity_mw": wind_capacity_mw}
         opening = {
             "agents.gfpp.price_error": _price_error(study, case),
@@ -43,6 +48,7 @@ class ExploredModel(DayLoop):
         self._records: list[DayRecord] = []
 
     def step(self) -> None:
+        self._announce(f"Clearing day {min(self.day + 1, self.study.days)}…")
         with _stepping:
             # Clicks may have queued up while the last day was clearing.
             if self.day >= self.study.days or self.failure:
@@ -63,7 +69,7 @@ class ExploredModel(DayLoop):
             self.study,
             (self.design,),
             len(records),
-            lambda name: (r.tables[name] for r in records),
+            lambda name: (r.tables[name] for r in records if name in r.tables),
             Legend(
                 {kind: (own.label, own.colour) for kind, own in self.components.kinds.items()},
                 {self.design: ""},
@@ -71,7 +77,7 @@ class ExploredModel(DayLoop):
         )
 
 
-def controls(study: Study, case: Case) -> dict[str, Any]:
+def controls(study: Study, case: Case, announce: Callable[[str], None] | None = None) -> dict[str, Any]:
     """Mesa's description of the model's parameters. There is a slider only for what the case has."""
     design = {
         "type": "Select",
@@ -79,7 +85,7 @@ def controls(study: Study, case: Case) -> dict[str, Any]:
         "value": study.designs[0],
         "values": list(dict.fromkeys([*DESIGNS, *study.designs])),
     }
-    parameters: dict[str, Any] = {"study": study, "case": case, "design": design}
+    parameters: dict[str, Any] = {"study": study, "case": case, "design": design, "announce": announce}
     if (error := _price_error(study, case)) is not None:
         parameters["price_error"] = _slider("Gas price error", error, min(-0.5, error), max(0.5, error), 0.01)
     if (capacity := _capacity(study, case)) is not None:
@@ -88,8 +94,8 @@ def controls(study: Study, case: Case) -> dict[str, Any]:
     return parameters
 
 
-def opening_model(study: Study, case: Case) -> ExploredModel:
-    return ExploredModel(study, case, study.designs[0])
+def opening_model(study: Study, case: Case, announce: Callable[[str], None] | None = None) -> ExploredModel:
+    return ExploredModel(study, case, study.designs[0], announce=announce)
 
 
 def _slider(label: str, value: float, least: float, most: float, step: float) -> dict[str, Any]:

@@ -3,11 +3,14 @@
 import base64
 import io
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from html import escape
 from threading import Lock
 from typing import Any
 
 import solara
+from ipyvuetify.Html import Html
 from matplotlib.figure import Figure
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
@@ -18,15 +21,25 @@ from simulation.report.charts import runs
 from simulation.report.charts.networks import networks
 from simulation.report.days import BALANCING, Days
 from simulation.report.drawing import draw, draw_networks
-from simulation.report.measures import money, number
+from simulation.report.measures import money, number, spelt_date
 from simulation.study.settings import Study
 
 HINT = "Step clears one day. After you change a parameter, press Reset to start again with it."
 STYLE = """
-.explored img { display: block; max-width: 100%; margin-bottom: 1.5rem; align-self: flex-start; }
+.pictures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); gap: 1rem; }
+.pictures img { width: 100%; }
 .explored table { border-collapse: collapse; max-width: 52rem; }
 .explored th, .explored td { padding: 0.15rem 0.7rem; border-bottom: 1px solid #8884; text-align: right; }
 .explored tr > :nth-child(-n + 2) { text-align: left; }
+.explored .v-btn-toggle { flex-wrap: wrap; }
+.explored .scrolls { overflow-x: auto; }
+.v-input__slider { margin-top: 2.2rem !important; }
+.v-slider__thumb-label-container, .v-slider__thumb-label { display: flex !important; }
+.busy { position: fixed; bottom: 1.5rem; left: 50%; z-index: 99; transform: translateX(-50%); white-space: nowrap;
+  padding: 0.6rem 1.2rem; border-radius: 2rem; background: #1f2933; color: #fff;
+  animation: busy 1s infinite alternate; }
+.busy:empty { display: none; }
+@keyframes busy { to { background: #2b74b3; } }
 """
 CHARTS = {"Agents": runs.beliefs, "Dispatch": runs.dispatch, "Prices": runs.prices, "Storage": runs.storage}
 
@@ -37,18 +50,35 @@ _drawing = Lock()
 def page_for(study: Study, case: Case) -> Any:
     @solara.component
     def page() -> None:
-        model = solara.use_reactive(solara.use_memo(lambda: opening_model(study, case), []))
+        busy = solara.use_memo(_Busy, [])
+        model = solara.use_reactive(solara.use_memo(lambda: opening_model(study, case, busy.say), []))
+        parameters = solara.use_memo(lambda: controls(study, case, busy.say), [])
         solara.Title("Sparkspread")
         solara.Style(STYLE)
-        SolaraViz(model, model_params=solara.use_memo(lambda: controls(study, case), []), name="Sparkspread")
-        _view(model.value)
+        SolaraViz(model, model_params=parameters, name="Sparkspread")
+        solara.Column(children=[busy.banner])
+        _view(model.value, busy)
 
     return page
 
 
+class _Busy:
+    """A banner that says what is being worked on.
+
+    It is a plain widget, because Solara draws no change of state until a button's handler has returned.
+    """
+
+    def __init__(self) -> None:
+        self.banner = Html(tag="div", class_="busy", attributes={"role": "status"}, children=[])
+
+    def say(self, work: str) -> None:
+        self.banner.children = [work] if work else []
+
+
 @solara.component
-def _view(model: ExploredModel) -> None:
+def _view(model: ExploredModel, busy: _Busy) -> None:
     update_counter.get()
+    solara.use_effect(lambda: busy.say(""))
     shown = solara.use_reactive("Networks")
     period = solara.use_reactive(1)
     days = model.days_done()
@@ -59,17 +89,18 @@ def _view(model: ExploredModel) -> None:
             solara.Error(children=[_tag("span", model.failure)])
         if not days.count:
             return
+        busy.say("Drawing…")
         solara.ToggleButtonsSingle(value=shown, values=["Networks", *CHARTS], dense=True)
         if shown.value == "Networks":
             if (periods := days.case.settings.periods_per_day) > 1:
                 solara.SliderInt("Period", value=period, min=1, max=periods)
-            title = f"Day {days.count}, period {period.value}, after balancing"
-            _picture(
-                lambda: draw_networks(networks(days, [days.count]), title, (0, BALANCING, period.value - 1)),
-                title,
-            )
+            start = days.start_of(days.count)
+            title = f"{spelt_date(start) if start else f'Day {days.count}'}, period {period.value}, after balancing"
+            moment = (0, BALANCING, period.value - 1)
+            maps = [partial(draw_networks, [own], title, moment) for own in networks(days, [days.count])]
+            _pictures(maps, title)
         elif (chart := CHARTS[shown.value](days)).panels:
-            _picture(lambda: draw(chart, 2), chart.title)
+            _pictures([partial(draw, replace(chart, panels=[own]), 1) for own in chart.panels], chart.title)
         if shown.value == "Agents":
             _accounts(days)
         for warning in model.tally.warnings():
@@ -105,18 +136,22 @@ def _accounts(days: Days) -> None:
         cells = row["account"], days.legend.kind_name(row["kind"]), *(number(amount, 0) for amount in amounts)
         rows.append(_row("td", cells))
     # One piece of HTML, because a widget for each cell is slow.
-    solara.HTML("table", unsafe_innerHTML="".join(rows))
+    solara.HTML("div", unsafe_innerHTML=f"<table>{''.join(rows)}</table>", classes=["scrolls"])
 
 
 def _row(tag: str, cells: Iterable[str]) -> str:
     return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def _picture(make: Callable[[], Figure], description: str) -> None:
-    with _drawing:
-        make().savefig(picture := io.BytesIO(), format="png", dpi=105)
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    solara.v.Html(tag="img", attributes={"src": source, "alt": description}).key("picture")
+def _pictures(makers: Iterable[Callable[[], Figure]], description: str) -> None:
+    """Side by side where there is room, and on a phone one under another."""
+    images = []
+    for make in makers:
+        with _drawing:
+            make().savefig(picture := io.BytesIO(), format="png", dpi=105)
+        source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+        images.append(f'<img src="{source}" alt="{escape(description)}">')
+    solara.HTML("div", unsafe_innerHTML="".join(images), classes=["pictures"]).key("pictures")
 
 
 def _tag(name: str, text: str) -> Any:

@@ -18,6 +18,7 @@ from scenarios import Case, InputError
 from scenarios.case.case import Floats
 from scenarios.case.timetable import period_length, run_start
 from simulation.report.charts.shapes import Legend
+from simulation.report.intervals import denoised
 from simulation.report.measures import currency_of, spelt_date
 from simulation.results import Results
 from simulation.study.settings import Study
@@ -112,13 +113,21 @@ class Days:
         return any(column in piece.column_names for piece in islice(self.pieces(table), 1))
 
     def daily(self, column: str) -> Floats:
-        """Designs × days, from the table `costs`."""
-        values = np.zeros((len(self.designs), self.count))
+        """Designs × days, from the table `costs`. NaN on days that an earlier release stored without the column."""
+        values = np.full((len(self.designs), self.count), np.nan)
         for piece in self.pieces("costs"):
-            # Days that release 0.1 stored valued no stock.
-            if column in piece.column_names or column != "inventory_cost":
+            if column in piece.column_names:
                 values[self._places(piece)] = piece[column].to_numpy()
-        return values
+        # Days that release 0.1 stored valued no inventory.
+        return np.nan_to_num(values) if column == "inventory_cost" else values
+
+    def denoised(self, amounts: Any) -> Any:
+        """Sums of money, with zero for those that are only the solver's tolerance beside the run's cost."""
+        return denoised(amounts, self._cost)
+
+    @cached_property
+    def _cost(self) -> float:
+        return float(np.abs(self.daily("total_cost")).sum(axis=1).max())
 
     def totals(self, table: str, column: str, by: Sequence[str]) -> dict[Label, Floats]:
         """For each label, the sum over all days in each design."""

@@ -88,7 +88,10 @@ MOST_MARKED_POINTS, MOST_NAMED_CELLS = 40, 12
 def draw(chart: Chart, most_columns: int = 3) -> Figure:
     count = len(chart.panels)
     columns = 2 if count == 4 and most_columns > 1 else min(count, most_columns)
-    rows, width = math.ceil(count / columns), PANEL_INCHES[0] * (columns if count > 1 else 1.5)
+    rows, width = (
+        math.ceil(count / columns),
+        PANEL_INCHES[0] * (columns if count > 1 or most_columns == 1 else 1.5),
+    )
     with styled_figure(chart.title, width, rows * max(map(_inches_tall, chart.panels)) + 0.7) as figure:
         keys: dict[str, Any] = {}
         for k, panel in enumerate(chart.panels, start=1):
@@ -136,14 +139,20 @@ def _curves(axes: Axes, panel: Curves) -> dict[str, Any]:
             axes.fill_between(
                 x, held(series.band[0]), held(series.band[1]), color=colour, alpha=0.16, linewidth=0
             )
-    if panel.y_range:
-        axes.update_datalim([(x[0], end) for end in panel.y_range])
-        axes.autoscale_view()
-    low, high = axes.get_ylim()
-    # A line that is flat but for rounding must look flat.
-    if high - low < 1e-7 * max(abs(high), 0.01):
-        room = 0.05 * abs(high) if abs(high) > 1e-9 else 1
-        axes.set_ylim(low - room, high + room)
+    low, high = panel.y_limits
+    room = 0.05 * (high - low)
+    axes.set_ylim(low - room * (low != 0), high + room)
+    if panel.spikes:
+        for series in panel.series:
+            for off, edge, mark in (
+                (series.values > high, high + room, "^"),
+                (series.values < low, low, "v"),
+            ):
+                places = panel.x[off] + panel.step / 2
+                axes.scatter(
+                    places, np.full(len(places), edge), 18, series.colour, marker=mark, clip_on=False
+                )
+        axes.annotate(panel.spikes, (1, 0.95), xycoords="axes fraction", ha="right", va="top", size=7.5)
     axes.set_ylabel(literal(fill(panel.y_label, 36)))
     axes.set_xmargin(0 if panel.step else 0.04)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -186,7 +195,7 @@ def _heat(figure: Figure, axes: Axes, panel: Heat) -> None:
 
 
 LINEPACK = "#ead9b5"
-MOST_NAMED_NODES = 60
+MOST_NAMED_NODES, MOST_ARROWS = 60, 200
 
 
 def draw_networks(networks: Sequence[Network], title: str, moment: tuple[int, int, int]) -> Figure:
@@ -197,6 +206,7 @@ def draw_networks(networks: Sequence[Network], title: str, moment: tuple[int, in
                 1, len(networks), k, title=network.title, xlim=(-0.09, 1.09), ylim=(1.12, -0.07)
             )
             axes.set_axis_off()
+            axes.set_aspect(network.aspect or "auto")
             keys = _branches(axes, network, moment) | _nodes(figure, axes, network, moment)
             names = [literal(name) for name in keys]
             if keys:
@@ -208,11 +218,11 @@ def draw_networks(networks: Sequence[Network], title: str, moment: tuple[int, in
 
 def _branches(axes: Axes, network: Network, moment: tuple[int, int, int]) -> dict[str, Line2D]:
     flows, held = network.values["flow"], network.values.get("linepack", np.zeros(0))
-    most_flow, most_held = np.abs(flows).max(initial=1e-9), held.max(initial=0)
+    most_flow, most_held = np.nanmax(np.abs(flows), initial=1e-9), held.max(initial=0)
     dashes: tuple[float, tuple[float, ...]]
     size, keys, twins = _size(network), {}, Counter[frozenset[int]]()
     for k, branch in enumerate(network.branches):
-        flow, pair = flows[k][moment], frozenset((branch.start, branch.end))
+        flow, pair = np.nan_to_num(flows[k][moment]), frozenset((branch.start, branch.end))
         ends = np.array([(network.nodes[n].x, network.nodes[n].y) for n in (branch.start, branch.end)])
         along = (ends[1] - ends[0]) / max(np.linalg.norm(ends[1] - ends[0]), 1e-9)
         ends += 0.02 * size * twins[pair] * np.sign(branch.end - branch.start) * along[::-1] * (1, -1)
@@ -235,7 +245,7 @@ def _branches(axes: Axes, network: Network, moment: tuple[int, int, int]) -> dic
         thick = size * (0.8 + 3.5 * abs(flow) / most_flow)
         axes.plot(*ends.T, color=colour, lw=thick, linestyle=dashes, zorder=2)
         keys[name] = Line2D([], [], color=colour, lw=2.5, linestyle=dashes)
-        if abs(flow) > 1e-6 * most_flow:
+        if abs(flow) > 1e-6 * most_flow and len(flows) <= MOST_ARROWS:
             middle, nudge = ends.mean(axis=0), 0.02 * np.sign(flow) * along
             arrow = {
                 "arrowstyle": "-|>",
@@ -260,9 +270,12 @@ def _nodes(figure: Figure, axes: Axes, network: Network, moment: tuple[int, int,
     figure.colorbar(discs, label=label, shrink=0.6, extend="both", format=Thousands(), pad=0.01)
     for k, node in enumerate(network.nodes if len(x) <= MOST_NAMED_NODES else ()):
         halo = [withStroke(linewidth=2, foreground="white")]
-        axes.text(
-            node.x, node.y, literal(node.name), ha="center", va="center", size=7, path_effects=halo, zorder=5
+        # A long name leaves its disc, and needs a halo. A short one on a dark disc would blur in it.
+        is_light = len(node.name) <= 2 and prices[k] > low + 0.6 * (high - low)
+        look: dict[str, Any] = (
+            {"color": "white"} if is_light else {"path_effects": halo * (len(node.name) > 2)}
         )
+        axes.text(node.x, node.y, literal(node.name), ha="center", va="center", size=7, zorder=5, **look)
         if "pressure" in network.values:
             pressure = literal(f"{number(network.values['pressure'][k][moment])} {network.units['pressure']}")
             axes.annotate(

@@ -7,12 +7,13 @@ from scenarios.case.case import CaseSettings
 
 MEASURES = {
     "total_cost": ("Total cost", "$"),
-    "inventory_cost": ("Linepack and stock used", "$"),
+    "inventory_cost": ("Inventory used", "$"),
     "adjusted_cost": ("Adjusted cost", "$"),
-    "gas_inventory_price": ("Price of gas in stock", "$ a unit"),
-    "power_inventory_price": ("Price of energy in stock", "$/MWh"),
+    "gas_inventory_price": ("Price of gas in inventory", "$ a unit"),
+    "power_inventory_price": ("Price of stored energy", "$/MWh"),
     "day_ahead_cost": ("Day-ahead cost", "$"),
     "balancing_cost": ("Balancing cost", "$"),
+    "redispatch_cost": ("Redispatch cost", "$"),
     "gfpp_share_percent": ("Gas-fired share of plants' output", "%"),
     "co2_tonnes": ("CO₂", "t"),
     "closing_linepack": ("Closing linepack", "gas"),
@@ -26,6 +27,7 @@ MEASURES = {
     "pressure_give": ("Worst violation of a pressure limit", "pressure"),
     "power_shed_mwh": ("Power shed", "MWh"),
     "gas_shed": ("Gas shed", "gas"),
+    "loss_of_load_hours": ("Hours with loss of load", "h"),
     "unserved_fuel": ("Unserved fuel", "gas"),
     "fuel_loops_unsettled": ("Fuel loops left unsettled", ""),
     "linepack_missed": ("Closing linepack missed", "gas"),
@@ -36,6 +38,12 @@ MEASURES = {
     "plant_limits_missed_mwh": ("Ramps and minimum outputs missed", "MWh"),
     "reserve_shortage_mwh": ("Reserve shortfall", "MW × h"),
 }
+LOSS_OF_LOAD = {
+    "power_shed_mwh": "Energy not served",
+    "loss_of_load_hours": "Loss-of-load hours",
+    "gas_shed": "Gas not served",
+}
+"""What each of these measures is called as an expectation."""
 UNITS_OF_KEYS = {
     "_mw": "MW",
     "_hours": "h",
@@ -53,9 +61,10 @@ def currency_of(settings: CaseSettings | None) -> str:
     return settings.currency if settings and settings.currency else "$"
 
 
-def measure_label(name: str, settings: CaseSettings | None) -> str:
+def measure_label(name: str, settings: CaseSettings | None, title: str = "") -> str:
     """Its name and unit. A sweep over several cases has no one case to take units from."""
-    title, unit = MEASURES.get(name, (name, ""))
+    usual, unit = MEASURES.get(name, (name, ""))
+    title = title or usual
     gas, pressure = (
         (settings.gas_unit, settings.pressure_unit) if settings else ("gas units", "pressure units")
     )
@@ -83,6 +92,10 @@ def money(value: float, currency: str) -> str:
     """As in €1,200, or EUR 1,200."""
     sign = currency + " " * currency[-1].isalpha()
     return f"{'−' if round(value, 2) < 0 else ''}{sign}{number(abs(value), 0 if abs(value) >= 100 else 2)}"
+
+
+def share(part: float, whole: float) -> str:
+    return f" ({number(float(f'{100 * part / whole:.2g}'))}%)" if whole > 0 else ""
 
 
 def spelt_date(moment: datetime) -> str:

@@ -43,7 +43,9 @@ def check(results):
     assert base[["run", "agents.thermal.more", "day", "profit"]].values.tolist() == [
         approx([run, more, day, 50 * (40 + more)]) for run, more in ((1, 0), (2, 10)) for day in (1, 2)
     ]
-    assert list(results.differences.query("measure == 'price'").mean_difference) == approx([0, 0])
+    assert list(
+        results.differences.query("measure == 'price' and design != baseline").mean_difference
+    ) == approx([0, 0])
 
 
 def test_a_sweep_keeps_days_and_measures_and_resumes_only_the_same_code(

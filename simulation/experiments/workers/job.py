@@ -17,6 +17,7 @@ from markets import SolverError
 from scenarios.errors import InputError, blaming
 from simulation.model import DayLoop
 from simulation.records.daily import summarise
+from simulation.report.intervals import gap_cost
 from simulation.results import Results, ResultsInMemory
 from simulation.study.inputs import StudyInputs
 from simulation.study.loading import import_modules
@@ -92,7 +93,9 @@ def _simulate_design(study: Study, design: str, inputs: StudyInputs) -> Row:
         tables = {n: t for n, t in model.record.tables.items() if measures or n in ("costs", *keep)}
         days.append({design: replace(model.record, tables=tables)})
     results = ResultsInMemory.of_days(study.model_copy(update={"designs": (design,)}), inputs, days)
-    figures = summarise(results.table("costs"))
+    costs = results.table("costs")
+    figures = summarise(costs)
+    figures["gap_cost"] = float(gap_cost(costs["gap"].to_numpy(), costs["total_cost"].to_numpy()))
     kept = {name: pa.concat_tables(results.pieces(name)).to_pydict() for name in keep}
     warnings = " | ".join(results.warnings)
     for name, measure in measures.items():

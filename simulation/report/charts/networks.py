@@ -7,11 +7,14 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
 
 from scenarios.case.case import Floats
 from scenarios.case.gas import GasBranch
 from scenarios.case.row import Component
 from scenarios.case.topology import gas_graph, power_graph
+from simulation.report.charts.shapes import LEAST_SPAN
 from simulation.report.days import STAGES, Clock, Days, Label
 
 # At 16 bytes for 3 numbers, this keeps the page's map under 9 MB.
@@ -56,6 +59,8 @@ class Network:
     """`price` and `flow`; for gas also `pressure`, and `linepack` for the pipes, which come first."""
     price_range: tuple[float, float]
     """Of the colours. A few spikes lie outside it, or they would wash out all other differences."""
+    aspect: float | None
+    """For nodes with coordinates: the length of a unit of y, in units of x."""
 
 
 def days_that_fit(days: Days) -> list[int]:
@@ -109,6 +114,7 @@ def _power(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
         list(flows),
         values,
         _usual(values["price"]),
+        FRAME_HEIGHT if stated_places(case.buses) else None,
     )
 
 
@@ -152,7 +158,8 @@ def _gas(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
         "pressure": case.settings.pressure_unit,
         "linepack": unit,
     }
-    return Network("Gas", "Node", units, nodes, list(flows), values, _usual(values["price"]))
+    aspect = FRAME_HEIGHT if stated_places(case.gas_nodes) else None
+    return Network("Gas", "Node", units, nodes, list(flows), values, _usual(values["price"]), aspect)
 
 
 def _carried(days: Days, clock: Clock, good: str, row: Mapping[str, int]) -> dict[Branch, Floats]:
@@ -174,7 +181,8 @@ def _usual(prices: Floats) -> tuple[float, float]:
     low, high = (float(price) for price in np.percentile(prices, [2, 95]))
     if high - low < 1e-3 * abs(high):
         low, high = float(prices.min()), float(prices.max())
-    return low, max(high, low + 0.01 * abs(low), low + 1e-3)
+    low *= abs(low) > 1e-3 * abs(high)
+    return low, max(high, low + LEAST_SPAN * abs(low), low + 0.01)
 
 
 FRAME_HEIGHT = 0.8
@@ -198,6 +206,7 @@ def stated_places(nodes: Sequence[Component]) -> list[list[float]]:
 PIVOTS = 40
 # Kamada and Kawai's method takes time and memory by the square of the nodes.
 MOST_NODES_REFINED = 150
+MOST_NODES_SPREAD, SPREADING_ROUNDS = 1500, 40
 
 
 def places(nodes: int, branches: Iterable[Branch]) -> Floats:
@@ -213,9 +222,22 @@ def places(nodes: int, branches: Iterable[Branch]) -> Floats:
     xy += np.random.default_rng(0).normal(0, 0.15, xy.shape)
     if len(graph) <= MOST_NODES_REFINED:
         xy = np.array([*nx.kamada_kawai_layout(graph, pos=dict(enumerate(xy)), weight=None).values()])
+    elif len(graph) <= MOST_NODES_SPREAD:
+        xy = _majorised(graph, xy)
     spans = np.ptp(xy, axis=0)
     # A thin network is stretched to fill its frame, but not so far that a chain turns into a zigzag.
     return np.asarray(0.5 + (xy - xy.min(axis=0) - spans / 2) / spans.clip(spans.max() / 3))
+
+
+def _majorised(graph: "nx.Graph[Any]", xy: Floats) -> Floats:
+    """Stress majorisation, which opens the radial feeders that scaling alone folds onto one spot."""
+    steps = shortest_path(nx.to_scipy_sparse_array(graph), unweighted=True)
+    np.fill_diagonal(steps, np.inf)
+    weights = steps**-2.0
+    for _ in range(SPREADING_ROUNDS):
+        pushes = 1 / (steps * cdist(xy, xy).clip(1e-9))
+        xy = ((weights - pushes) @ xy + pushes.sum(axis=1)[:, None] * xy) / weights.sum(axis=1)[:, None]
+    return xy
 
 
 def _scaled_distances(graph: "nx.Graph[Any]") -> Floats:

@@ -8,11 +8,11 @@ from itertools import cycle
 import numpy as np
 
 from scenarios.case.case import Floats
+from simulation.records.tables import NEGLIGIBLE
 from simulation.report.charts.shapes import CARRIER_COLOURS, INK, Bars, Chart, Curves, Panel, Series
 from simulation.report.days import BALANCING, DAY_AHEAD, Clock, Days, Label
 
-HALF_A_CENT = 0.005
-STOCK = "Stock used"
+STOCK = "Inventory used"
 
 
 def costs_by_stage(days: Days) -> dict[str, Floats]:
@@ -88,15 +88,16 @@ def _by_label(days: Days, column: str, label: str) -> dict[str, Floats]:
 
 
 def _against_first(days: Days, values: Floats) -> dict[str, Floats]:
+    """Of sums of money."""
     if len(days.designs) == 1:
-        return {days.designs[0]: values[0]}
-    return dict(zip(days.designs[1:], values[1:] - values[0], strict=True))
+        return {days.designs[0]: days.denoised(values[0])}
+    return dict(zip(days.designs[1:], days.denoised(values[1:] - values[0]), strict=True))
 
 
 def _bars(
     days: Days, title: str, label: str, sums: Mapping[str, Floats], *, keep_zeros: bool = False
 ) -> list[Bars]:
-    kept = {name: row for name, row in sums.items() if keep_zeros or np.abs(row).max() > HALF_A_CENT}
+    kept = {name: row for name, row in sums.items() if keep_zeros or days.denoised(row).any()}
     if not kept:
         return []
     return [
@@ -109,7 +110,6 @@ def _bars(
     ]
 
 
-NEGLIGIBLE = 1e-6
 DEMANDS = ("demand", "fuel")
 
 
@@ -134,7 +134,7 @@ def dispatch(days: Days) -> Chart:
             series.append(Series(demand_name, INK, demand[k], width=1.2))
             title, label = f"{market.capitalize()}, {design}", f"Supply ({unit})"
             panels.append(replace(_curves(days, title, label, series), y_range=span))
-    caption = f"{_final(days)} Below zero is what stores and converters took."
+    caption = f"{_final(days)} Below zero is what storage and converters took."
     if days.case.pipes:
         caption += (
             " Gas supply differs from demand by what the pipes store or release, and what compressors burn."
@@ -149,7 +149,9 @@ def _stacked(days: Days, rates: Mapping[Label, Floats]) -> dict[tuple[str, str],
         label for label, row in rates.items() if label[0] not in DEMANDS and np.abs(row).max() > NEGLIGIBLE
     ]
     shown.sort(key=lambda label: (order.index(label[0]) if label[0] in order else len(order), label))
-    carriers, spare = Counter(label[0] for label in shown), cycle(CARRIER_COLOURS)
+    carriers = Counter(label[0] for label in shown)
+    taken = {days.legend.kind_colour(kind) for kind, count in carriers.items() if count == 1}
+    spare = cycle([colour for colour in CARRIER_COLOURS if colour not in taken] or CARRIER_COLOURS)
     colours: dict[str, str] = {}
     sums: dict[tuple[str, str], Floats] = {}
     for kind, *carrier in shown:
@@ -162,6 +164,10 @@ def _stacked(days: Days, rates: Mapping[Label, Floats]) -> dict[tuple[str, str],
     return sums
 
 
+LEAST_PRICE = 1e-5
+"""A smaller one is zero but for the solver's tolerance."""
+
+
 def prices(days: Days) -> Chart:
     means, case, panels = days.means("prices", ["price"], ["market"]), days.case, []
     for market, nodes, unit in (
@@ -170,10 +176,11 @@ def prices(days: Days) -> Chart:
     ):
         for stage, name in ((DAY_AHEAD, "day ahead"), (BALANCING, "balancing")) if nodes else ():
             values = means[market,][0, :, stage] / len(nodes)
+            values *= np.abs(values) > LEAST_PRICE
             panels.append(
                 _over_time(days, f"{market.capitalize()}, {name}", f"Price ({days.currency}/{unit})", values)
             )
-    panels += _zonal_prices(days)
+    panels = [replace(panel, cuts_spikes=True) for panel in (*panels, *_zonal_prices(days))]
     caption = "The plain mean over all buses, or all gas nodes. The map has each one's own price."
     if days.study.evaluate == "scenarios":
         caption += " Balancing prices are expectations over the wind scenarios."
@@ -213,14 +220,15 @@ def storage(days: Days) -> Chart:
         ),
     }
     for (market,), levels in days.means("storage", ["level"], ["market"]).items():
-        panels.append(_over_time(days, *names[market], levels[0, :, BALANCING]))
+        held = levels[0, :, BALANCING]
+        panels.append(replace(_over_time(days, *names[market], held * (held > NEGLIGIBLE)), y_range=(0, 0)))
     return Chart(
         "Linepack and storage", f"{_final(days)} Levels are those at the end of each period.", panels
     )
 
 
 def accuracy(days: Days) -> Chart:
-    columns = {"gap": ("Worst proven gap", "Share of the optimum (%)", 100)}
+    columns = {"gap": ("Worst optimality gap", "Share of the optimum (%)", 100)}
     if days.case.pipes:
         columns["weymouth_error"] = ("Worst Weymouth error", "Share of the pipe's largest flow (%)", 100)
     columns |= {
@@ -232,7 +240,8 @@ def accuracy(days: Days) -> Chart:
     origin = days.origin and days.origin - days.day_length
     for column, (title, label, scale) in columns.items():
         values = scale * days.daily(column)
-        if scale > 1 or values.max() > NEGLIGIBLE:
+        values *= values > NEGLIGIBLE
+        if scale > 1 or values.any():
             series = days.legend.by_design(dict(zip(days.designs, values, strict=True)))
             panels.append(
                 Curves(title, "Date" if origin else "Day", label, numbers, series, 0.0, (0, 0), origin)
@@ -280,7 +289,8 @@ def beliefs(days: Days) -> Chart:
             for k, line in zip(guessing, shown, strict=False)
         ]
         node = next(node for node in days.case.gas_nodes if node.id == plant.gas_node)
-        panels.append(_curves(days, f"{plant.title}, at gas node {node.title}", label, series))
+        panel = _curves(days, f"{plant.title}, at gas node {node.title}", label, series)
+        panels.append(replace(panel, cuts_spikes=True))
     caption = (
         "Where the markets clear separately, a plant must bid on a guess of the day-ahead gas price at its node."
         if guessing
@@ -304,9 +314,9 @@ def outcomes(days: Days) -> Chart:
     unserved = np.array([rates[name,][0, :, BALANCING, 0] for name in names])
     unserved *= whole_run.slots.size * settings.period_hours
     profits = days.totals("profits", "profit", ["kind", "account"])
-    sums = [("Profit", days.currency, np.array([profits["gfpp", name] for name in names]))]
-    if unserved.max() > 1e-6:
-        sums.append(("Unserved fuel", settings.gas_unit, unserved))
+    sums = [("Profit", days.currency, days.denoised(np.array([profits["gfpp", name] for name in names])))]
+    if unserved.max() > NEGLIGIBLE:
+        sums.append(("Unserved fuel", settings.gas_unit, unserved * (unserved > NEGLIGIBLE)))
     else:
         caption += " Every plant got all the fuel that it asked for in balancing."
     panels = [

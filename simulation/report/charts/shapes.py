@@ -7,9 +7,12 @@ from itertools import cycle
 from types import MappingProxyType
 from typing import Any, Literal
 
+import numpy as np
+
 from agents.components import Components
 from agents.designs import DESIGNS
 from scenarios.case.case import Floats
+from simulation.report.measures import number
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,54 @@ class Curves:
     """What the axis must span, so that panels can be compared."""
     origin: datetime | None = None
     """If given, x counts days from this date, and the axis shows dates."""
+    cuts_spikes: bool = False
+    """Whether a few values far from the rest are left off the axis, so that they do not flatten it."""
+
+    @property
+    def y_limits(self) -> tuple[float, float]:
+        """The least and the greatest value that the axis shows."""
+        areas = np.array([np.zeros(len(self.x)), *(s.values for s in self.series if s.style == "area")])
+        parts = [np.array(self.y_range or ())]
+        parts += [side.sum(axis=0) for side in (areas.clip(min=0), areas.clip(max=0)) if len(areas) > 1]
+        parts += [v for s in self.series if s.style != "area" for v in (s.values, *(s.band or ()))]
+        values = np.concatenate(parts)
+        if not len(values := values[np.isfinite(values)]):
+            return 0.0, 1.0
+        if self.cuts_spikes:
+            values = _without_spikes(values)
+        return widened(float(values.min()), float(values.max()))
+
+    @property
+    def spikes(self) -> str:
+        """What the axis leaves off, in words."""
+        if not self.cuts_spikes:
+            return ""
+        (low, high), values = self.y_limits, np.concatenate([s.values for s in self.series])
+        above, below = values[values > high], values[values < low]
+        ends = [f"up to {number(above.max())}"] if len(above) else []
+        ends += [f"down to {number(below.min())}"] if len(below) else []
+        return f"Off the scale: {' and '.join(ends)}" if ends else ""
+
+
+LEAST_SPAN = 0.02
+"""Of an axis, as a share of the values on it. A narrower one would draw the solver's tolerance as a result."""
+SPIKE_SPANS = 6
+
+
+def widened(low: float, high: float) -> tuple[float, float]:
+    size = max(abs(low), abs(high))
+    if size < 1e-9:
+        return 0.0, 1.0
+    room = max(LEAST_SPAN * size - (high - low), 0.0) / 2
+    return low - room, high + room
+
+
+def _without_spikes(values: Floats) -> Floats:
+    """Spikes lie far outside the middle half of the values, and would squeeze the rest into a third of the axis."""
+    low, high = np.percentile(values, 25, method="higher"), np.percentile(values, 75, method="lower")
+    reach = SPIKE_SPANS * max(high - low, 0.25 * abs(high))
+    kept = values[(values >= low - reach) & (values <= high + reach)]
+    return kept if len(values) >= 10 and reach > 0 and np.ptp(values) > 3 * np.ptp(kept) else values
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from scenarios import InputError
+from scenarios import Case, InputError
 from scenarios.case.case import CaseSettings, Floats
 from scenarios.files.names import did_you_mean
+from simulation.experiments.baselines import compared_points
+from simulation.records.tables import NEGLIGIBLE
 from simulation.report.charts.shapes import (
     DIVERGING,
     RISING,
@@ -25,8 +26,10 @@ from simulation.report.charts.shapes import (
     Legend,
     Panel,
     Series,
+    widened,
 )
-from simulation.report.measures import MEASURES, currency_of, key_label, measure_label
+from simulation.report.intervals import denoised, margin_of
+from simulation.report.measures import LOSS_OF_LOAD, MEASURES, currency_of, key_label, measure_label
 from simulation.results import Results
 
 MOST_BINS, SAMPLES_PER_BIN, MOST_DOTS, MOST_PAIRS, MOST_SOBOL_PANELS = 8, 4, 300, 6, 12
@@ -66,12 +69,12 @@ class Sweep:
             .where(runs["status"] == "ok")
             .set_axis(pd.MultiIndex.from_frame(runs[["run", "design"]]))
         )
-        return measured.unstack().loc[:, done]
+        return self.denoised(measured.unstack().loc[:, done])
 
     @cached_property
     def differences(self) -> pd.DataFrame:
         """Each later design less the first, run by run."""
-        return self.values.iloc[:, 1:].sub(self.values.iloc[:, 0], axis=0)
+        return self.denoised(self.values.iloc[:, 1:].sub(self.values.iloc[:, 0], axis=0))
 
     @cached_property
     def settings(self) -> pd.DataFrame:
@@ -83,22 +86,110 @@ class Sweep:
         return [key for key in self.results.summary["keys"] if self.settings[key].nunique(dropna=False) > 1]
 
     @cached_property
-    def _case_settings(self) -> CaseSettings | None:
-        has_case = (self.results.folder / "case").is_dir()
-        return self.results.case.settings if has_case else None
+    def case(self) -> Case | None:
+        return self.results.case if (self.results.folder / "case").is_dir() else None
+
+    @property
+    def case_settings(self) -> CaseSettings | None:
+        return self.case.settings if self.case else None
+
+    @cached_property
+    def gap_costs(self) -> pd.DataFrame:
+        """Runs × designs. A run that release 0.1 stored has only its worst day's gap."""
+        runs = self.results.runs.set_index(["run", "design"])
+        bound = runs["gap"] * runs["total_cost"].abs()
+        return (runs["gap_cost"].fillna(bound) if "gap_cost" in runs else bound).unstack()
+
+    @cached_property
+    def draws(self) -> "pd.Series[Any]":
+        """Which runs share their weather."""
+        return self.settings["replication" if self.is_sampled("seed") else "seed"]
+
+    @cached_property
+    def _points(self) -> pd.DataFrame:
+        return compared_points(self.results.study, self.results.runs)
+
+    @cached_property
+    def _candidate_values(self) -> dict[int, dict[str, str]]:
+        """By the first point of each candidate, its values of the compared keys, as text."""
+        firsts = (
+            self.settings.drop_duplicates("point").set_index("point").loc[self._points["candidate"].unique()]
+        )
+        keys = [key for key in self.keys if firsts[key].nunique(dropna=False) > 1]
+        for digits in (4, 17):
+            texts = [[_text(value, digits) for value in firsts[key]] for key in keys]
+            if all(
+                len(set(own)) == firsts[key].nunique(dropna=False)
+                for key, own in zip(keys, texts, strict=True)
+            ):
+                break
+        return {
+            point: {key: own[k] for key, own in zip(keys, texts, strict=True)}
+            for k, point in enumerate(firsts.index)
+        }
+
+    @cached_property
+    def _candidate_names(self) -> dict[int, str]:
+        return {point: ", ".join(own.values()) for point, own in self._candidate_values.items()}
+
+    @cached_property
+    def candidates(self) -> "pd.Series[str]":
+        """Each run's values of the keys that are compared."""
+        return self.settings["point"].map(self._points["candidate"]).map(self._candidate_names)
+
+    @property
+    def baseline(self) -> str:
+        return self._candidate_names[self._points["candidate"][self._points["baseline_point"].iloc[0]]]
+
+    @property
+    def compared(self) -> str:
+        """The keys that the candidates differ in."""
+        return ", ".join(next(iter(self._candidate_values.values())))
+
+    def spelt(self, candidate: str, other: str = "", *, short: bool = False) -> str:
+        """A candidate by its keys, or those in which it differs from another. `short` leaves the keys unsaid."""
+        values = {self._candidate_names[point]: own for point, own in self._candidate_values.items()}
+        ours, theirs = values[candidate], values.get(other, {})
+        return " and ".join(
+            value if short else f"{key} = {value}" for key, value in ours.items() if value != theirs.get(key)
+        )
+
+    def by_candidate(self, design: str) -> pd.DataFrame:
+        """Draws × candidates: the means over any samples. One that would lack a failed run is NaN."""
+        means = _means(self.values[[design]], [self.draws, self.candidates])[design].unstack()
+        return means[list(self.candidates.unique())]
+
+    def baseline_level(self, key: str) -> Any:
+        """The value of a key of the grid at the baseline."""
+        at_baseline = self.settings["point"] == self._points["baseline_point"].iloc[0]
+        return self.levels(key)[at_baseline].iloc[0]
 
     @property
     def label(self) -> str:
-        return measure_label(self.measure, self._case_settings)
+        return measure_label(self.measure, self.case_settings)
 
     @property
     def currency(self) -> str:
-        return currency_of(self._case_settings)
+        return currency_of(self.case_settings)
+
+    def label_relative_to(self, baseline: str) -> str:
+        name, bracket, unit = self.label.partition(" (")
+        return f"{name} relative to {baseline}{bracket}{unit}"
 
     @property
     def difference_label(self) -> str:
-        name, bracket, unit = self.label.partition(" (")
-        return f"{name} relative to {self.values.columns[0]}{bracket}{unit}"
+        return self.label_relative_to(self.values.columns[0])
+
+    def denoised(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Figures of this measure, or differences in it, without the solver's tolerance."""
+        is_cost = MEASURES.get(self.measure, ("", ""))[1] == "$"
+        scale = self.results.runs["total_cost" if is_cost else self.measure].abs().max()
+        kept: pd.DataFrame = denoised(table, scale)
+        return (
+            kept.mask(kept.abs() < NEGLIGIBLE, 0.0)
+            if self.measure in (*LOSS_OF_LOAD, "unserved_fuel")
+            else kept
+        )
 
     def is_sampled(self, key: str) -> bool:
         return self.results.study.sweep is not None and key in self.results.study.sweep.ranges
@@ -126,14 +217,19 @@ class Sweep:
 def responses(sweep: Sweep) -> Chart:
     panels = []
     for key in sweep.keys:
-        panels.append(_response(sweep, key, sweep.values, sweep.label))
+        is_paired = not sweep.is_sampled(key) and key != "seed"
+        if is_paired:
+            panels.append(_against_baseline(sweep, key))
         if not sweep.differences.empty:
-            panels.append(_response(sweep, key, sweep.differences, sweep.difference_label))
+            panels.append(_response(sweep, key, "Between designs", sweep.differences, sweep.difference_label))
+        # A cost's own band is that of the weather, which all values share, and would hide their differences.
+        banded = not is_paired or sweep.measure in LOSS_OF_LOAD
+        panels.append(_response(sweep, key, "Mean", sweep.values, sweep.label, banded=banded))
     caption = "Means over the other keys. " * (len(sweep.keys) > 1)
     if not all(map(sweep.is_sampled, sweep.keys)):
         caption += (
             "On a grid, a band is the 95% confidence interval over the replications; differences are paired by seed. "
-            if sweep.settings["replication"].max() > 1
+            if sweep.draws.nunique() > 1
             else "On a grid, confidence bands need two replications or more. "
         )
     if any(map(sweep.is_sampled, sweep.keys)):
@@ -156,7 +252,7 @@ def heat_maps(sweep: Sweep) -> Chart:
                 continue
             low, high = float(np.nanmin(means)), float(np.nanmax(means))
             most = max(-low, high)
-            scale = ((low, high), RISING) if table is sweep.values else ((-most, most), DIVERGING)
+            scale = (widened(low, high), RISING) if table is sweep.values else ((-most, most), DIVERGING)
             for design in means:
                 cells = means[design].unstack()
                 axes = (
@@ -181,6 +277,7 @@ def sensitivities(sweep: Sweep) -> Chart:
             return _sobol(sweep, indices)
     means = [_means(sweep.values, [sweep.levels(key)]) for key in sweep.keys]
     swings = pd.DataFrame([mean.max(skipna=False) - mean.min(skipna=False) for mean in means])
+    swings = sweep.denoised(swings)
     series = sweep.legend.by_design({str(design): swings[design].to_numpy() for design in swings})
     panels = [Bars("", f"{sweep.label}: highest less lowest", sweep.keys, series)] if sweep.keys else []
     caption = (
@@ -216,19 +313,31 @@ def _sobol(sweep: Sweep, indices: pd.DataFrame) -> Chart:
     return Chart("Which keys matter", caption, panels)
 
 
-def _response(sweep: Sweep, key: str, table: pd.DataFrame, label: str) -> Panel:
+def _against_baseline(sweep: Sweep, key: str) -> Panel:
+    draws, level = _means(sweep.values, [sweep.levels(key), sweep.draws]), sweep.baseline_level(key)
+    at_baseline = draws.xs(level).reindex(sweep.draws).set_axis(sweep.values.index)
+    label = sweep.label_relative_to(_text(level))
+    return _response(sweep, key, "Against the baseline", sweep.denoised(sweep.values - at_baseline), label)
+
+
+def _response(
+    sweep: Sweep, key: str, title: str, table: pd.DataFrame, label: str, *, banded: bool = True
+) -> Panel:
     levels, sampled = sweep.levels(key), sweep.is_sampled(key)
     # Runs of one replication share their wind, so only the replications' own means are independent.
-    draws = _means(table, [levels, sweep.settings["point" if sampled else "replication"]])
+    draws = _means(table, [levels, sweep.settings["point"] if sampled else sweep.draws.rename("draw")])
     groups = draws.groupby(level=0, observed=True)
     mean = _means(table, [levels])
-    margin = groups.sem() * stdtrit(groups.count() - 1, 0.975)
+    margin = margin_of(groups.sem(), groups.count() - 1)
     series = []
     for line in sweep.legend.by_design({str(design): mean[design].to_numpy() for design in mean}):
         half: Floats = margin[line.name].to_numpy()
-        series.append(replace(line, band=(line.values - half, line.values + half)))
+        low = (line.values - half).clip(
+            0 if table is sweep.values and sweep.measure in LOSS_OF_LOAD else -np.inf
+        )
+        series.append(replace(line, band=(low, line.values + half)) if banded else line)
     if isinstance(levels.dtype, pd.CategoricalDtype):
-        return Bars(key, label, _names(mean.index), series)
+        return Bars(f"{title}: {key}", label, _names(mean.index), series)
     if sampled:
         some = table.iloc[np.unique(np.linspace(0, len(table) - 1, MOST_DOTS).astype(int))]
         x = sweep.settings.loc[some.index, key].to_numpy(float)
@@ -236,12 +345,29 @@ def _response(sweep: Sweep, key: str, table: pd.DataFrame, label: str) -> Panel:
             *sweep.legend.by_design({str(name): some[name].to_numpy() for name in some}, style="dots", x=x),
             *series,
         ]
-    return Curves("", key_label(key, sweep.currency), label, mean.index.to_numpy(float), series)
+    span = None if table is sweep.values else (0, 0)
+    return Curves(
+        title, key_label(key, sweep.currency), label, mean.index.to_numpy(float), series, y_range=span
+    )
 
 
 def _means(table: pd.DataFrame, levels: "list[pd.Series[Any]]") -> pd.DataFrame:
     means = table.groupby(levels, observed=True).mean()
     return means.mask(table.isna().groupby(levels, observed=True).any()) if not table.empty else means
+
+
+def _text(value: Any, digits: int = 4) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float):
+        return (
+            "none"
+            if np.isnan(value)
+            else np.format_float_positional(
+                value, max(digits, len(f"{value:.0f}")), fractional=False, trim="-"
+            )
+        )
+    return str(value)
 
 
 def _names(levels: "pd.Index[Any]") -> list[str]:

@@ -42,17 +42,18 @@ function withBand(series, k) {
 
 function curves(svg, top, width, panel) {
   top = seriesLegend(svg, panel, top, width) + 6;
+  if (panel.spikes) {
+    write(svg, `▲ ${panel.spikes}`, width, top + 4, { "text-anchor": "end", "font-size": 11, class: "spikes" });
+    top += 16;
+  }
   const bottom = top + Math.min(Math.max(width * 0.42, 175), 240), layers = stacked(panel);
   const lines = panel.series.filter((series) => series.style !== "area");
-  const [low, high] = extent([
-    ...(panel.y_range ?? []),
-    ...layers.flatMap((layer) => layer[2]),
-    ...lines.flatMap((series) => [series.values, ...(series.band ?? [])].flat()),
-  ]);
+  const [low, high] = panel.y_limits;
   const yRange = [low === 0 ? 0 : low - 0.05 * (high - low), high + 0.05 * (high - low)], yTicks = ticks(yRange, 5);
   const left = 26 + Math.max(...yTicks.map(([, label]) => textWidth(label))), right = width - (panel.origin ? 26 : 14);
   const xRange = extent([...panel.x, panel.x.at(-1) + panel.step, ...lines.flatMap((series) => series.x ?? [])]);
-  const inset = panel.step ? 0 : 8, x = scale(xRange, left + inset, right - inset), y = scale(yRange, bottom, top);
+  const inset = panel.step ? 0 : 8, x = scale(xRange, left + inset, right - inset), height = scale(yRange, bottom, top);
+  const y = (value) => Math.min(Math.max(height(value), top), bottom);
 
   for (const [value, label] of yTicks) {
     add(svg, "path", { d: `M${left} ${y(value)}H${right}`, stroke: value ? RULE : QUIET });
@@ -86,6 +87,13 @@ function curves(svg, top, width, panel) {
       const look = dots ? { r: 2, opacity: 0.35 } : { r: series.width + 1.2 };
       for (const k of stretch) add(svg, "circle", { cx: x((series.x ?? panel.x)[k]), cy: y(series.values[k]), fill: series.colour, ...look });
     }
+  }
+
+  for (const series of panel.spikes ? lines : []) {
+    series.values.forEach((value, k) => {
+      const side = value === null ? 0 : (value > yRange[1]) - (value < yRange[0]);
+      if (side) add(svg, "path", { d: `M${x(panel.x[k] + panel.step / 2) - 4} ${y(value)}h8l-4 ${-7 * side}Z`, fill: series.colour });
+    });
   }
 
   const pad = add(svg, "rect", { x: left, y: top, width: right - left, height: bottom - top, "fill-opacity": 0 });

@@ -1,15 +1,10 @@
 """The pages of a run and of a sweep. All text here is plain, and is escaped where it enters the page."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
 from functools import partial
 from typing import Any
-
-import numpy as np
-import pandas as pd
-from scipy.special import stdtrit
 
 from scenarios.case.case import Floats
 from scenarios.case.suspicions import omissions
@@ -20,8 +15,17 @@ from simulation.report.charts.networks import Network, days_that_fit, networks, 
 from simulation.report.charts.runs import costs, costs_by_source, costs_by_stage, gains, gains_by_group
 from simulation.report.charts.shapes import Chart
 from simulation.report.charts.sweeps import Sweep, heat_maps, responses, sensitivities
+from simulation.report.comparisons import Answer, Comparison, Listing, run_answer, sweep_answer
 from simulation.report.days import Days, days_of
-from simulation.report.measures import MEASURES, counted, measure_label, money, number, spelt_date
+from simulation.report.measures import (
+    LOSS_OF_LOAD,
+    MEASURES,
+    counted,
+    measure_label,
+    money,
+    number,
+    spelt_date,
+)
 from simulation.results import Results
 from simulation.study.settings import Study
 
@@ -78,6 +82,7 @@ class Section:
     warnings: Sequence[str] = ()
     table: Table | None = None
     atlas: Atlas | None = None
+    listings: Sequence[Listing] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +96,7 @@ class Page:
     caveats: Sequence[str] = ()
     sections: Sequence[Section] = field(default_factory=list)
     currency: str = "$"
+    listings: Sequence[Listing] = ()
 
 
 OUTCOMES = (
@@ -101,6 +107,7 @@ OUTCOMES = (
     "power_inventory_price",
     "day_ahead_cost",
     "balancing_cost",
+    "redispatch_cost",
     "gfpp_share_percent",
     "co2_tonnes",
     "closing_linepack",
@@ -109,13 +116,6 @@ OUTCOMES = (
 )
 CHECKS = tuple(key for key in MEASURES if key not in OUTCOMES)
 """The figures that say how far to trust the outcomes."""
-A_CENT = 0.01
-
-
-def cheapest_and_rival(totals: Mapping[str, float]) -> tuple[str, str]:
-    """The figures compare with the first design, so the words do too. If it is the cheapest, with the dearest."""
-    first, best = next(iter(totals)), min(totals, key=lambda design: round(totals[design], 2))
-    return best, first if best != first else max(totals, key=totals.__getitem__)
 
 
 def is_alarming(key: str, value: float | None, study: Study) -> bool:
@@ -124,19 +124,17 @@ def is_alarming(key: str, value: float | None, study: Study) -> bool:
     return key in CHECKS and (value is None or value > limits.get(key, NEGLIGIBLE))
 
 
-def cards(totals: Mapping[str, float], currency: str) -> list[Card]:
-    least = min(totals.values())
+def cards(totals: Mapping[str, float], answer: Answer, currency: str) -> list[Card]:
+    first = next(iter(totals))
 
-    def remark(cost: float) -> str:
-        if cost - least < A_CENT:
-            return "cheapest" if len(totals) > 1 else "cost"
-        return f"{money(cost - least, currency)} more"
+    def remark(design: str) -> str:
+        if design not in answer.against_first:
+            return "baseline" if design == first and len(totals) > 1 else "cost"
+        found = answer.against_first[design].difference
+        margin = f" ± {number(found.margin)}" if found.value and found.margin > 0 else ""
+        return f"{_more(found.value, currency, margin)} {'than' if found.value else 'as'} {first}"
 
-    return [Card(design, money(cost, currency), remark(cost)) for design, cost in totals.items()]
-
-
-def share(part: float, whole: float) -> str:
-    return f" ({number(float(f'{100 * part / whole:.2g}'))}%)" if whole > 0 else ""
+    return [Card(design, money(cost, currency), remark(design)) for design, cost in totals.items()]
 
 
 Figures = Mapping[str, Mapping[str, Any]]
@@ -156,6 +154,7 @@ def run_page(results: Results) -> Page:
         if key in first and (key.endswith("_cost") or any(f.get(key) for f in figures.values()))
     ]
     outcomes += [key for key in OUTCOMES if key not in first and any(f.get(key) for f in figures.values())]
+    answer = run_answer(days, figures)
     sections = [
         Section("costs", "Costs", [costs(days), gains(days)], table=_table(days, figures, outcomes)),
         Section("networks", "Networks", atlas=_atlas(days)),
@@ -163,14 +162,18 @@ def run_page(results: Results) -> Page:
         Section("gfpps", "Gas-fired plants", [runs.beliefs(days), runs.outcomes(days)]),
         _trust(days, figures, results.warnings),
     ]
+    if breakdown := _breakdown(days, answer.leading):
+        sections[0] = replace(sections[0], paragraphs=[breakdown])
     totals = {design: own.get("adjusted_cost", own["total_cost"]) for design, own in figures.items()}
     return Page(
         f"{name} · {counted(days.count, 'day')}{_dates(days)} · {wind}",
-        *_answer(days, totals),
-        cards(totals, days.currency),
-        list(_caveats(days, figures, totals, results)),
+        answer.headline,
+        answer.paragraphs,
+        cards(totals, answer, days.currency),
+        list(_caveats(days, figures, results)),
         sections,
         days.currency,
+        [*answer.listings, *answer.loss_of_load],
     )
 
 
@@ -182,88 +185,66 @@ def _dates(days: Days) -> str:
     return f", {spelt_date(days.start)}{later}"
 
 
-def _answer(days: Days, totals: Mapping[str, float]) -> tuple[str, list[str]]:
-    names, span, stages = days.designs, counted(days.count, "day"), costs_by_stage(days)
-    amount = partial(money, currency=days.currency)
-    if len(names) == 1:
-        split = f"{amount(stages['Day ahead'][0])} arose day ahead, and {amount(stages['Balancing'][0])} in balancing."
-        if abs(used := stages[runs.STOCK][0]) >= A_CENT:
-            split += f" The linepack and stock that it used count for {amount(used)}."
-        return f"{names[0]} cost {amount(totals[names[0]])} over {span}.", [split]
-    best, other = map(names.index, cheapest_and_rival(totals))
-    saving = totals[names[other]] - totals[names[best]]
-    if saving < A_CENT:
-        return f"Every design cost the same: {amount(totals[names[0]])} over {span}.", []
+def _breakdown(days: Days, leading: Comparison | None) -> str:
+    """Where the headline's saving arose, and who gained by it. For one design, where its cost arose."""
+    stages, currency = costs_by_stage(days), days.currency
+    amount = partial(money, currency=currency)
+    if len(days.designs) == 1:
+        ahead, balancing, used, _ = (days.denoised(row[0]) for row in stages.values())
+        split = f"{amount(ahead)} arose day ahead, and {amount(balancing)} in balancing."
+        return split + f" The linepack and stored energy that it used count for {amount(used)}." * bool(used)
+    if leading is None:
+        return ""
+    best, other = map(days.designs.index, (leading.name, leading.baseline))
 
     def changes(sums: Mapping[str, Floats]) -> dict[str, float]:
-        return {name: float(row[best] - row[other]) for name, row in sums.items()}
+        return {name: float(days.denoised(row[best] - row[other])) for name, row in sums.items()}
 
     stage, source, gain = changes(stages), changes(costs_by_source(days)), changes(gains_by_group(days))
-    saved_on, winner, loser = (
-        min(source, key=source.__getitem__),
-        max(gain, key=gain.__getitem__),
-        min(gain, key=gain.__getitem__),
+    saved_on, spent_on = min(source, key=source.__getitem__), max(source, key=source.__getitem__)
+    winner, loser = max(gain, key=gain.__getitem__), min(gain, key=gain.__getitem__)
+    lines = [
+        f"Against {leading.baseline}, {leading.name} cost {_more(stage['Day ahead'], currency)} day ahead, "
+        f"and {_more(stage['Balancing'], currency)} in balancing."
+    ]
+    if source[saved_on] < 0:
+        against = f", against {amount(source[spent_on])} more on {spent_on.lower()}" * (source[spent_on] > 0)
+        lines.append(f"The largest saving was on {saved_on.lower()}, {amount(-source[saved_on])}{against}.")
+    if used := stage[runs.STOCK]:
+        lines.append(f"The linepack and stored energy that it used count for {_more(used, currency)}.")
+    if gain[winner] > 0:
+        lines.append(f"{_subject(winner)} gained most, {amount(gain[winner])}.")
+    lines.append(
+        f"{_subject(loser)} lost most, {amount(-gain[loser])}." if gain[loser] < 0 else "No group lost."
     )
-    where = (
-        f"It cost {_more(stage['Day ahead'], days.currency)} day ahead, "
-        f"and {_more(stage['Balancing'], days.currency)} in balancing. "
-        f"The largest saving was on {saved_on.lower()}, {amount(-source[saved_on])}"
-    )
-    if source[spent_on := max(source, key=source.__getitem__)] >= A_CENT:
-        where += f", against {amount(source[spent_on])} more on {spent_on.lower()}"
-    if abs(stage[runs.STOCK]) >= A_CENT:
-        where += f". The linepack and stock that it used count for {_more(stage[runs.STOCK], days.currency)}"
-    who = f"{_subject(winner)} gained most, {amount(gain[winner])}. "
-    who += (
-        f"{_subject(loser)} lost most, {amount(-gain[loser])}."
-        if gain[loser] <= -A_CENT
-        else "No group lost."
-    )
-    joint = sum(cost - totals[names[best]] < A_CENT for cost in totals.values()) > 1
-    return (
-        f"{names[best]} was {'joint ' * joint}cheapest: {amount(saving)}{share(saving, totals[names[other]])} "
-        f"less than {names[other]} over {span}.",
-        [f"{where}. {who}"],
-    )
+    return " ".join(lines)
 
 
 def _subject(group: str) -> str:
     return f"The {group.lower()}" if group.endswith("operator") else group
 
 
-def _more(change: float, currency: str) -> str:
+def _more(change: float, currency: str, margin: str = "") -> str:
     return (
-        "the same"
-        if abs(change) < A_CENT
-        else f"{money(abs(change), currency)} {'more' if change > 0 else 'less'}"
+        f"{money(abs(change), currency)}{margin} {'more' if change > 0 else 'less'}" if change else "the same"
     )
 
 
-def _caveats(days: Days, figures: Figures, totals: Mapping[str, float], results: Results) -> Iterator[str]:
-    """What could overturn the answer."""
+def _caveats(days: Days, figures: Figures, results: Results) -> Iterator[str]:
+    """What else could overturn the answer."""
     if not results.summary["finished"]:
         yield results.warnings[0]
     yield from omissions(days.case)
     if len(figures) > 1:
-        first, second, *_ = (figures[design] for design in sorted(totals, key=totals.__getitem__))
-        least, next_least, *_ = sorted(totals.values())
-        # A summary holds the gap of a clearing that proved no bound as None.
-        doubt = max(
-            math.inf if own["gap"] is None else own["gap"] * abs(own["total_cost"]) for own in (first, second)
-        )
-        if A_CENT <= next_least - least <= doubt:
-            yield "The two cheapest designs differ by less than the solver's gap, so their order is not proven."
         held = [own["closing_linepack"] for own in figures.values()]
-        if max(held) - min(held) > NEGLIGIBLE + 1e-6 * max(held):
-            price = first.get("gas_inventory_price")
+        if max(held) - min(held) > NEGLIGIBLE + 1e-4 * max(held):
+            price = figures[days.designs[0]].get("gas_inventory_price")
             counted_at = (
                 "the costs put no value on that"
                 if price is None
                 else f"each unit counts for {money(price, days.currency)}"
             )
             yield f"The designs end with different amounts of gas in the pipes, and {counted_at}."
-        if days.study.evaluate == "realised" and days.case.farms:
-            yield "Other weather may change the order; a sweep with replications gives confidence intervals."
     if any(own["power_shed_mwh"] > NEGLIGIBLE or own["gas_shed"] > NEGLIGIBLE for own in figures.values()):
         yield "Demand was shed, so the costs depend on the case's value of lost load."
     if any((own["weymouth_error"] or 0) > LARGE_WEYMOUTH_ERROR for own in figures.values()):
@@ -279,6 +260,10 @@ def _table(days: Days, figures: Figures, keys: list[str]) -> Table:
         alarming = any(is_alarming(key, value, days.study) for value in values)
         if MEASURES[key][1] == "share":
             values, label = [v and 100 * v for v in values], f"{MEASURES[key][0]} (%)"
+        if MEASURES[key][1] == "$":
+            values = [v and days.denoised(v) for v in values]
+        elif key in CHECKS:
+            values = [v and v * (v > NEGLIGIBLE) for v in values]
         rows.append(Row(label, [number(value) for value in values], key, alarming))
     return Table(days.designs, rows)
 
@@ -296,7 +281,9 @@ def _trust(days: Days, figures: Figures, warnings: list[str]) -> Section:
     }
     checks = [key for key in CHECKS if key in figures[days.designs[0]]]
     shown = [
-        key for key in checks if always.get(key) or any((own[key] or 0) > 1e-6 for own in figures.values())
+        key
+        for key in checks
+        if always.get(key) or any((own.get(key) or 0) > NEGLIGIBLE for own in figures.values())
     ]
     asked = number(100 * days.study.solver.gap)
     words = f"The gap is how far a clearing may lie from its optimum; {asked}% was asked for."
@@ -333,7 +320,7 @@ def _atlas(days: Days) -> Atlas:
     )
 
 
-OTHER_MEASURES = ("balancing_cost", "gfpp_share_percent", "power_shed_mwh", "gas_shed", "unserved_fuel")
+OTHER_MEASURES = ("balancing_cost", "redispatch_cost", "gfpp_share_percent", *LOSS_OF_LOAD, "unserved_fuel")
 
 
 def sweep_page(results: Results) -> Page:
@@ -342,70 +329,31 @@ def sweep_page(results: Results) -> Page:
     if "total_cost" not in runs:
         return Page(subject, "Every run failed.", caveats=results.warnings)
     costs = Sweep(results, compared_cost(runs))
-    moving = [name for name in OTHER_MEASURES if runs[name].max() - runs[name].min() > NEGLIGIBLE]
+    answer, whole = sweep_answer(costs), costs.values.dropna()
+    own = results.study.sweep.measures if results.study.sweep else ()
+    others = [Sweep(results, name) for name in (*own, *OTHER_MEASURES) if name in runs]
+    moving = [
+        each for each in others if each.denoised(each.values - each.values.min(axis=None)).any(axis=None)
+    ]
     sections = [
         Section("costs", "Costs", [responses(costs), heat_maps(costs), sensitivities(costs)]),
-        Section("measures", "Other measures", [responses(Sweep(results, name)) for name in moving]),
+        Section("loss-of-load", "Loss of load", listings=answer.loss_of_load),
+        Section("measures", "Other measures", [responses(each) for each in moving]),
         Section("trust", "How far to trust it", warnings=results.warnings, table=_worst(results)),
     ]
-    whole = costs.values.dropna()
-    if whole.empty:
-        return Page(
-            subject, "In no run did every design finish.", caveats=results.warnings, sections=sections
-        )
     caveats = []
     if summary["failed_runs"]:
-        caveats.append(
-            f"{counted(summary['failed_runs'], 'run')} failed. These means are of the {len(whole):,} that "
-            f"{' and '.join(whole.columns)} finished."
-        )
+        caveats.append(f"{counted(summary['failed_runs'], 'run')} failed, and no comparison includes them.")
     if warned := runs.loc[runs["warnings"].notna(), "run"].nunique():
         caveats.append(f"{counted(warned, 'run')} gave warnings.")
-    means = {str(design): float(cost) for design, cost in whole.mean().items()}
+    shown = []
+    # A mean over different policies is the cost of none of them.
+    if costs.candidates.nunique() == 1 and len(whole):
+        means = whole.groupby(costs.draws).mean().mean()
+        shown = cards({str(name): cost for name, cost in means.items()}, answer, costs.currency)
     return Page(
-        subject,
-        *_sweep_answer(costs, whole, means),
-        cards(means, costs.currency),
-        caveats,
-        sections,
-        costs.currency,
+        subject, answer.headline, answer.paragraphs, shown, caveats, sections, costs.currency, answer.listings
     )
-
-
-def _sweep_answer(costs: Sweep, whole: pd.DataFrame, means: dict[str, float]) -> tuple[str, list[str]]:
-    best, other = cheapest_and_rival(means)
-    amount = partial(money, currency=costs.currency)
-    saving, answer = means[other] - means[best], []
-    if saving < A_CENT:
-        headline = (
-            f"{best if len(means) == 1 else 'Every design'} cost {amount(means[best])} a run, on average."
-        )
-    else:
-        less = amount(saving) + share(saving, means[other])
-        headline = f"{best} was cheapest on average: {less} a run less than {other}."
-        points = whole.groupby(costs.settings["point"]).mean()
-        wins = int((points[best] - points.min(axis=1) < A_CENT).sum())
-        answer.append(f"It was cheapest, or tied, at {wins:,} of {counted(len(points), 'point')}.")
-        draws = (whole[other] - whole[best]).groupby(costs.settings["replication"])
-        if draws.ngroups > 1 and len(whole) == len(costs.values):
-            margin = float(draws.mean().std() / np.sqrt(draws.ngroups) * stdtrit(draws.ngroups - 1, 0.975))
-            answer[0] += (
-                f" Over {draws.ngroups} replications, the 95% confidence interval of the saving is "
-                f"{amount(saving - margin)} to {amount(saving + margin)}"
-                f"{', so it may be chance' if margin >= saving else ''}."
-            )
-    if costs.keys and len(whole) == len(costs.values):
-        swings = {
-            (key, design): float(np.ptp(whole[design].groupby(costs.levels(key), observed=True).mean()))
-            for key in costs.keys
-            for design in means
-        }
-        key, design = max(swings, key=swings.__getitem__)
-        if (swing := swings[key, design]) >= A_CENT:
-            answer.append(
-                f"The strongest response was to {key}, which moved the mean cost of {design} by {amount(swing)}."
-            )
-    return headline, answer
 
 
 def _worst(results: Results) -> Table:
@@ -415,7 +363,7 @@ def _worst(results: Results) -> Table:
     rows = [Row("Failed runs", [number(count) for count in failed], "failed_runs", bool(failed.any()))]
     for key in (key for key in CHECKS if key in runs):
         worst = groups[key].max()
-        if key == "gap" or worst.max() > 1e-6:
+        if key == "gap" or worst.max() > NEGLIGIBLE:
             title, unit = MEASURES[key]
             label, scale = (
                 (f"{title} (%)", 100) if unit == "share" else (f"{Sweep(results, key).label}, worst run", 1)

@@ -14,7 +14,7 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from simulation.report.charts.shapes import CONGESTED, RISING, Legend, Panel
+from simulation.report.charts.shapes import CONGESTED, RISING, Curves, Legend, Panel
 from simulation.report.page.pages import Atlas, Page
 from simulation.study.keys import flattened
 
@@ -33,7 +33,7 @@ def rendered(page: Page, summary: Mapping[str, Any]) -> Iterator[str]:
     environment.filters |= {"data": _data, "packed": _packed, "colour": legend.design_colour}
     return environment.from_string(own.joinpath("page.html").read_text("utf-8")).generate(
         page=page,
-        sections=[s for s in sections if s.charts or s.table or s.atlas],
+        sections=[s for s in sections if s.charts or s.table or s.atlas or s.listings],
         meanings=legend.meanings,
         keys={
             key: json.dumps(v, ensure_ascii=False)
@@ -68,6 +68,8 @@ def _packed(atlas: Atlas) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Curves):
+        return _plain(vars(value) | {"shape": "curves", "y_limits": value.y_limits, "spikes": value.spikes})
     if isinstance(value, Panel):
         return _plain(vars(value) | {"shape": type(value).__name__.lower()})
     if is_dataclass(value):

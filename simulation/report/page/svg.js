@@ -5,7 +5,10 @@ const INK = "#1f2933", QUIET = "#59636e", RULE = "#e6e9ed", FONT = "Helvetica, A
 const ruler = document.createElement("canvas").getContext("2d");
 
 function set(node, attributes) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  for (const [name, value] of Object.entries(attributes)) {
+    // Setting an attribute to what it is still makes the browser lay it out again.
+    if (node.getAttribute(name) !== String(value)) node.setAttribute(name, value);
+  }
   return node;
 }
 

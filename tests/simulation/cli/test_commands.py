@@ -125,7 +125,8 @@ def test_exports_keep_names_as_text_and_every_row(command, project, monkeypatch)
     assert command("export", "out", "--out", "csv").status == 2
 
     monkeypatch.setattr(export, "LAST_EXCEL_ROW", 21)
-    assert command("export", "out", "--out", "all.xlsx").status == 0
+    status, _, errors = command("export", "out", "--out", "all.xlsx")
+    assert status == 0 and re.search(r"Rows: (\d+) of \1", errors)
     sheets = [sheet for sheet in openpyxl.load_workbook("all.xlsx") if sheet.title.startswith("dispatch")]
     assert len(sheets) > 1 and max(sheet.max_row for sheet in sheets) == 21
     cells = [row[dispatch.columns.get_loc("agent")] for sheet in sheets for row in sheet.iter_rows(min_row=2)]

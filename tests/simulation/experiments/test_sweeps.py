@@ -52,9 +52,17 @@ def test_a_sweep_gives_each_runs_own_results_and_their_paired_differences(comman
 
     costs = point.pivot(index="replication", columns="design", values="total_cost")
     interval = stats.ttest_rel(costs["seq-coup"], costs["seq-dec"]).confidence_interval(0.95)
-    found = results.differences.query("measure == 'total_cost' and point == @point.point.iloc[0]").squeeze()
+    found = results.differences.query("measure == 'total_cost' and point == @point.point.iloc[0]")
+    found, *against_baseline = found.itertuples()
     assert (found.design, found.baseline, found.replications) == ("seq-coup", "seq-dec", 3)
     assert (found.ci_low, found.ci_high) == pytest.approx(interval) and interval.low < interval.high
+
+    assert [(row.design, row.baseline, row.baseline_point) for row in against_baseline] == [
+        (design, design, 1) for design in ("seq-dec", "seq-coup")
+    ]
+    baseline = runs.query("point == 1 and design == 'seq-coup'").total_cost
+    interval = stats.ttest_rel(costs["seq-coup"], baseline).confidence_interval(0.95)
+    assert (against_baseline[1].ci_low, against_baseline[1].ci_high) == pytest.approx(interval)
 
 
 def test_kills_and_the_number_of_workers_leave_the_runs_alone(study_file, start):

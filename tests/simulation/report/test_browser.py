@@ -28,14 +28,14 @@ def test_the_numbers_are_those_of_the_summary(visit, results):
     designs = json.loads((results.folder / "summary.json").read_text())["designs"]
     totals = [figures["total_cost"] for figures in designs.values()]
     assert [amount(text) for text in texts(page, ".card .figure")] == [round(total) for total in totals]
-    assert texts(page, "h1")[0].startswith(f"seq-coup was cheapest: ${totals[0] - totals[1]:,.0f} (")
+    assert amount(texts(page, '[data-name="Difference ($)"]')[0]) == round(totals[1] - totals[0])
     keys = [row.get_attribute("data-key") for row in page.find_elements(CSS, "tr[data-key]")]
     assert {"total_cost", "gap", "weymouth_error", "power_shed_mwh", "linepack_missed"} <= set(keys)
     for key in keys:
         scale = 100 if key in ("gap", "weymouth_error") else 1
         for cell, figures in zip(texts(page, f'tr[data-key="{key}"] td'), designs.values(), strict=True):
             value = scale * figures[key]
-            assert amount(cell) == pytest.approx(value, abs=min(0.5, 5e-3 * abs(value)) + 1e-7), key
+            assert amount(cell) == pytest.approx(value, abs=min(0.5, 5e-3 * abs(value)) + 1e-3), key
 
 
 def test_the_slider_shows_each_period_of_each_design_and_stage(visit, results):
@@ -62,6 +62,27 @@ def test_the_slider_shows_each_period_of_each_design_and_stage(visit, results):
         if word == "Node":
             assert amount(rest[0].split()[1]) == pytest.approx(pressures.pressure[name], rel=1e-3)
     assert f"linepack {results.pipes.query(now).linepack.sum():,.0f} " in texts(page, ".state")[1]
+
+
+def test_a_large_map_keeps_its_shape_and_zooms(visit, study_of, tmp_path):
+    buses = "".join(f"b{k},{k % 10},{k // 10}\n" for k in range(100))
+    files = NO_GAS | {
+        "buses.csv": f"id,x,y\n{buses}",
+        "lines.csv": "id,from,to,reactance\n" + "".join(f"l{k},b{k},b{k + 1},0.1\n" for k in range(99)),
+        "plants.csv": "id,bus,capacity_mw,cost_per_mwh\ncoal,b0,150,32\n",
+        "power_demand.csv": "period,b99\n1,90\n2,130\n",
+        "wind_farms.csv": None,
+    }
+    page = visit(run(study_of({"days": 1, "designs": ["seq-coup"]}, files), tmp_path).folder, width=360)
+
+    def diagonal():
+        first, last = (page.find_element(CSS, f".node:nth-last-child({k}) circle") for k in (100, 1))
+        return [float(last.get_attribute(name)) - float(first.get_attribute(name)) for name in ("cx", "cy")]
+
+    across, down = diagonal()
+    assert across > 200 and down == pytest.approx(-across)
+    page.execute_script("document.querySelector('.zoom button').click()")
+    assert diagonal() == pytest.approx([2 * across, 2 * down])
 
 
 def test_names_stay_text(visit, results):
@@ -129,8 +150,7 @@ def test_other_kinds_of_run(visit, study_of, tmp_path, keys, files, maps, headli
 
 def test_a_sweep_has_bands_heat_maps_and_sensitivities(visit, swept):
     page = visit(swept.folder)
-    means = swept.runs.groupby("design", sort=False).total_cost.mean().round()
-    assert [amount(text) for text in texts(page, ".card .figure")] == list(means)
+    assert "baseline" in texts(page, "h1")[0] and not texts(page, ".card")
     assert {"Adjusted cost", "Two keys at a time", "Which keys matter"} <= set(texts(page, "h3"))
     assert page.find_elements(CSS, ".band")
     assert len(page.find_elements(CSS, ".cell")) == 3 * 6

@@ -66,9 +66,17 @@ def test_the_page_in_a_browser(server, visit, results):
     page.execute_script("arguments[0].focus()", slider)
     ActionChains(page).send_keys(Keys.ARROW_RIGHT).perform()
     until(lambda _: press("Reset") or "is +40%" in page.find_element(CSS, ".explored").text)
+    assert [label.text for label in page.find_elements(CSS, ".v-slider__thumb-label")][2:] == ["0.4", "80"]
+    page.execute_script(
+        "const banner = document.querySelector('.busy'); window.said = [];"
+        "new MutationObserver(() => said.push(banner.textContent))"
+        ".observe(banner, {childList: true, characterData: true, subtree: true})"
+    )
     press("Step")
     see(f"seq-dec, day 1 of 7: it cost ${results.costs.total_cost[0]:,.0f},")
     until(lambda _: page.find_element(CSS, ".explored img").get_property("naturalWidth"))
+    until(lambda _: not page.find_element(CSS, ".busy").text)
+    assert "Clearing day 1…" in page.execute_script("return said")
     press("Agents")
     see("<b>x</b>")
     see("$\\oops$")

@@ -84,13 +84,23 @@ def test_a_band_is_students_interval_over_replications(swept, charts_in):
     assert np.array(line["band"])[:, 2] == pytest.approx(stats.t.interval(0.95, 2, draws.mean(), draws.sem()))
 
 
+def test_a_band_against_the_baseline_is_paired_by_seed(swept, charts_in):
+    runs = swept.runs.query("design == 'seq-dec'")
+    costs = runs.pivot_table("adjusted_cost", "replication", "agents.gfpp.price_error")
+    against_baseline, _, level, *_ = charts_in(swept.folder)["Adjusted cost"]["panels"]
+    band = np.array(against_baseline["series"][0]["band"])
+    assert band[:, 2] == pytest.approx(stats.ttest_rel(costs[0.4], costs[0.0]).confidence_interval(0.95))
+    assert list(band[:, 1]) == [0, 0]
+    assert level["series"][0]["band"] is None
+
+
 def test_a_failed_run_leaves_a_gap_and_not_a_lower_mean(swept, charts_in, tmp_path):
     folder, runs = copy_of(swept, tmp_path).folder, swept.runs.copy()
     runs.loc[0, ["status", "total_cost", "adjusted_cost"]] = "failed", np.nan, np.nan
     runs.to_csv(folder / "runs.csv", index=False)
     write_report(load_results(folder))
     charts = charts_in(folder)
-    decoupled, coupled = charts["Adjusted cost"]["panels"][0]["series"]
+    decoupled, coupled = charts["Adjusted cost"]["panels"][2]["series"]
     assert [value is None for value in decoupled["values"]] == [True, False, False]
     assert None not in coupled["values"]
     assert sum(row.count(None) for row in charts["Two keys at a time"]["panels"][0]["values"]) == 1
