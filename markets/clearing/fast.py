@@ -26,7 +26,7 @@ from markets.solver.guided import Guided, GuidedByInterior, GuidedStarts
 from markets.solver.integers import StoppingRule, solve_integers
 from markets.solver.linear import Simplex, WarmStart
 from markets.solver.parallel import Workers
-from markets.solver.program import Assembly, Floats, Indices, Matrix, Program, Solution, SolverError, Terms
+from markets.solver.program import UNSOLVED, Assembly, Floats, Indices, Matrix, Program, Solution, Terms
 from markets.solver.ties import by_tie_rule
 
 DIRECTIONS, MODES = "pipes.is_forward", "stations.in_first_mode"
@@ -168,8 +168,9 @@ class FastBackend:
         if sum(len(market.terms[k].cost) for k in split) >= thresholds.BENDERS_FROM_COLUMNS:
             shared = with_shared_limits(market, split)
             if _alike(shared.part(split)):
-                # If the decomposition is left undecided, the market is solved in one piece.
-                with contextlib.suppress(SolverError):
+                # It may be left undecided, or try a schedule that some scenario cannot balance. The market is then
+                # solved in one piece.
+                with contextlib.suppress(*UNSOLVED):
                     return self._solve_split(shared, split, rule)
         compiled = compile_market(market.submodels, len(market.probabilities))
         simplex, (terms, rows) = self._simplex(compiled), market.whole_terms(compiled.assembly)

@@ -126,6 +126,8 @@ class Cleared:
     bound: float
     timed_out: bool
     tied: bool = False
+    rough_prices: bool = False
+    """Whether they are those of a decomposition's master, which does not know each scenario's congestion."""
 
 
 def network_of(model: CompiledModel) -> GasNetwork | None:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from markets.solver.integers import GRACE_SECONDS, StoppingRule, solve_integers
-from markets.solver.linear import Interior, Simplex
+from markets.solver.linear import Interior, Simplex, Status, new_highs, run_until
 from markets.solver.problem import Problem
 from markets.solver.program import (
     EAGER,
@@ -25,6 +25,7 @@ from markets.solver.program import (
     Mask,
     Matrix,
     OutOfTimeError,
+    Program,
     Rows,
     SolverError,
     Terms,
@@ -64,6 +65,10 @@ PRESSED = 1e-5
 """A limit holds every optimum if its dual is above this share of the usual cost."""
 PREFERRED, LATER = 1e3, 1e-3
 """The tie rule's weights, beside 1 for sharing: of preferences, and of what is shared later."""
+PRICING_STEPS = 10
+SAME_PRICE, NEAR_PRICE = 2e-3, 5e-3
+"""Of the usual cost. A column that gains less than the first stays pinned. After a step that moves no price by more
+than the second, no lazy row is worth another."""
 STILL, SLIGHT = 1e-3, 3e-3
 """Beside 1 for what is shared last: of the network's moves in a step, and of a light pull."""
 
@@ -144,14 +149,47 @@ class Search:
         unit more. Its objective leaves that out.
         """
         program = problem.program
-        true = self._unlimited(problem.terms)
         try:
-            terms = replace(true.perturbed(program), cost=true.cost)
-            found = self._descend(Problem(program, terms), values, law_duals)
+            found = self._descend(self._with_more_demand(problem), values, law_duals)
             return replace(found, objective=found.objective - float(found.marginals @ program.tie_shift))
         except UNSOLVED:
             # Where demand cannot rise even by the perturbation, the true terms may still have a solution.
-            return self._descend(Problem(program, true), values, law_duals)
+            return self._descend(Problem(program, self._unlimited(problem.terms)), values, law_duals)
+
+    def marginals(self, problem: Problem, near: Point, pinned: Mask, shared: Mask) -> Floats:
+        """Those of the optimum by the point `near`, which takes fewer steps to price than to reach.
+
+        The `pinned` columns stay where they are, unless they would gain by a move at the duals of the `shared` rows.
+        """
+        law, scales, program, problem = (
+            self._law,
+            self._scales,
+            problem.program,
+            self._with_more_demand(problem),
+        )
+        values, law_duals, marginals, stepper = near.values, near.law_duals, near.marginals, None
+        self._hold_nearly_binding(program, values)
+        for _ in range(PRICING_STEPS):
+            if self._rule.seconds_left <= 0:
+                raise OutOfTimeError
+            narrow = Problem(program, problem.terms.fixing(pinned, values[pinned]))
+            stepper = stepper or _Stepper(narrow, law, scales, self._row_sizes, self._penalty, self._rule)
+            objective = self._objective(problem.terms, values, law_duals, PROXIMAL_COST)
+            tangents = law.tangents(values)
+            answer = stepper.quadratic_step(objective, self.held, tangents, self._precise)
+            values, law_duals, before = answer.values, answer.soft_duals, marginals
+            cost = problem.terms.cost - law_duals @ tangents.matrix
+            marginals = _least_duals(problem, answer.duals, cost)[1]
+            moved = (np.abs(marginals - before) * scales.sizes)[program.tie_shift > 0].max() / scales.cost
+            complete = not self._hold_violated(program.rows, values) or moved <= NEAR_PRICE
+            missed = np.abs(law_duals * law.tangents(values).room(values)).sum()
+            settled = missed <= SETTLED * scales.size_of(problem.terms.cost_of(values))
+            reduced = cost - (answer.duals * shared) @ program.rows.matrix
+            if (freed := self._gaining(problem, values, reduced, pinned, shared)).any():
+                pinned, stepper = pinned & ~freed, None
+            elif complete and settled and not answer.rough:
+                return marginals
+        raise SolverError("The prices did not settle.")
 
     def by_tie_rule(self, problem: Problem, point: Point, rule: TieRule, slight: Matrix) -> Point:
         """The true problem's solution near `point`: with what is pressed to a limit kept there, and the rest shared.
@@ -221,9 +259,7 @@ class Search:
         weight, cost, errors, timed_out = PROXIMAL_COST, np.inf, [np.inf], False
         for step in range(1, MOST_STEPS + 1):
             size = self._scales.size_of(terms.cost_of(values))
-            objective = Objective(
-                terms.cost, values, weight * size * self._proximal(terms), law.curvature(values, law_duals)
-            )
+            objective = self._objective(terms, values, law_duals, weight)
             precision = ROUGH if cold is not None or (step > 1 and errors[-1] > FAR) else self._precise
             tangents = law.tangents(values, cold)
             answer = stepper.step(objective, self.held, tangents, precision)
@@ -246,10 +282,7 @@ class Search:
             timed_out = timed_out or self._rule.seconds_left <= 0
             if change <= SLOW or step >= SEARCH_STEPS or timed_out:
                 weight *= GROWTH
-        # Rows such as ramps and line limits fill the factorisation in, so the next search has only those that matter.
-        self.held = (program.lazy_group == EAGER) | (
-            program.rows.room(values) / self._row_sizes < NEARLY_BINDING
-        )
+        self._hold_nearly_binding(program, values)
         duals, marginals = _least_duals(problem, answer.duals, terms.cost - law_duals @ tangents.matrix)
         return Point(values, duals, law_duals, marginals, cost, errors[-1], timed_out)
 
@@ -294,6 +327,41 @@ class Search:
             root = Matrix(sparse.vstack([fixed_root, law.curvature(values, answer.soft_duals)], format="csr"))
         values = self._snapped(terms, values)
         return replace(point, values=values, objective=terms.cost_of(values), error=error, tied=answer.rough)
+
+    def _objective(self, terms: Terms, values: Floats, law_duals: Floats, weight: float) -> Objective:
+        proximal = weight * self._scales.size_of(terms.cost_of(values)) * self._proximal(terms)
+        return Objective(terms.cost, values, proximal, self._law.curvature(values, law_duals))
+
+    def _gaining(self, problem: Problem, values: Floats, cost: Floats, pinned: Mask, shared: Mask) -> Mask:
+        """The pinned columns that move from `values` at this `cost`, under the rows that are not `shared`.
+
+        Their own reduced costs would not tell: where a scenario is at the same limit, either may have the dual.
+        """
+        program, terms, sizes = problem.program, problem.terms, self._scales.sizes
+        rows = program.rows.part(np.flatnonzero(~shared))
+        # It is solved for the move, so that to stay is feasible to the last digit.
+        at, unequal = rows.matrix @ values, rows.lower < rows.upper
+        room = Rows(
+            rows.matrix, np.minimum(rows.lower - at, 0) * unequal, np.maximum(rows.upper - at, 0) * unequal
+        )
+        lower, upper = (
+            np.clip(limit - values, -sizes, sizes) * ~program.parameter
+            for limit in (terms.lower, terms.upper)
+        )
+        friction = SAME_PRICE * self._scales.cost / sizes * pinned * np.sign(lower + upper)
+        highs = new_highs(room, lower, upper, cost + friction, {})
+        if run_until(highs, self._rule.deadline, {}) != Status.kOptimal:
+            return pinned
+        return np.asarray(pinned & (np.abs(highs.getSolution().col_value) > ROUGH * sizes))
+
+    def _hold_nearly_binding(self, program: Program, values: Floats) -> None:
+        """Rows such as ramps and line limits fill the factorisation in, so a search starts with those that matter."""
+        room = program.rows.room(values) / self._row_sizes
+        self.held = (program.lazy_group == EAGER) | (room < NEARLY_BINDING)
+
+    def _with_more_demand(self, problem: Problem) -> Problem:
+        true = self._unlimited(problem.terms)
+        return Problem(problem.program, replace(true.perturbed(problem.program), cost=true.cost))
 
     def _snapped(self, terms: Terms, values: Floats) -> Floats:
         """What is not produced or not shed must be zero, and not nearly zero."""
@@ -353,8 +421,8 @@ class _Stepper:
     def _full(self) -> Quadratic:
         return Quadratic(self._problem.program, self._problem.terms, self._scales, self._row_sizes)
 
-    def step(self, objective: Objective, held: Mask, tangents: Rows, precision: float) -> Answer:
-        problem, self._reach = self._problem, self._reach * SHRINKING
+    def quadratic_step(self, objective: Objective, held: Mask, tangents: Rows, precision: float) -> Answer:
+        problem = self._problem
         if (used := self._left_out & (objective.centre > NOISE * self._scales.sizes)).any():
             self._left_out, self._lean = self._left_out & ~used, None
         if not self._missed and self._lean_failures < 2:
@@ -366,10 +434,14 @@ class _Stepper:
                 if (reduced[self._left_out] >= 0).all() and np.abs(answer.soft_duals).max() <= self._penalty:
                     return answer
             self._lean_failures += 1
+        answer = self._full.solve(objective, held, tangents, self._penalty, precision)
+        self._missed = bool(np.abs(answer.soft_duals).max() > 0.99 * self._penalty)
+        return answer
+
+    def step(self, objective: Objective, held: Mask, tangents: Rows, precision: float) -> Answer:
+        problem, self._reach = self._problem, self._reach * SHRINKING
         with contextlib.suppress(SolverError):
-            answer = self._full.solve(objective, held, tangents, self._penalty, precision)
-            self._missed = bool(np.abs(answer.soft_duals).max() > 0.99 * self._penalty)
-            return answer
+            return self.quadratic_step(objective, held, tangents, precision)
         flows, values = self._law.flows, objective.centre
         reach = self._law.spans * max(self._law.errors(values).max(), self._reach)
         lower, upper = problem.terms.lower[flows], problem.terms.upper[flows]

@@ -125,6 +125,9 @@ class Terms:
         lower[columns] = upper[columns] = values
         return replace(self, lower=lower, upper=upper)
 
+    def part(self, columns: Indices) -> "Terms":
+        return Terms(self.lower[columns], self.upper[columns], self.cost[columns])
+
     def cost_of(self, values: Floats) -> float:
         return float(self.cost @ values) + self.offset
 

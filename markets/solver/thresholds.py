@@ -26,3 +26,7 @@ SEARCH_SUBPROBLEM_ABOVE_GAPS = 30
 
 OWN_PROCESS_FROM_ENTRIES = 20_000
 """From this many matrix entries on, PIQP and HiGHS's branching can be deaf to Ctrl-C for seconds, unless killed."""
+
+PRICED_WHOLE_UP_TO_SIZE = 12_000_000
+"""Of (pipes × periods)² × scenarios. A larger two-stage market under exact flow is too slow to price in one piece.
+This one threshold does change a result, and the run says so."""

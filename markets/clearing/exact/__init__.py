@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from markets.clearing.exact.one_stage import ExactSolve, Start, obeys_law
+from markets.clearing.exact.one_stage import NONE, ExactSolve, Start, obeys_law
 from markets.clearing.exact.two_stage import Decomposition
 from markets.clearing.market import Cleared, Market, compile_market
 from markets.solver.integers import StoppingRule
@@ -12,8 +12,6 @@ from markets.solver.linear import WarmStart
 from markets.solver.parallel import Workers
 
 __all__ = ["ExactFlow", "obeys_law"]
-
-NONE = np.zeros(0, dtype=np.int64)
 
 
 class ExactFlow:

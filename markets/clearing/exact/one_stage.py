@@ -1,7 +1,7 @@
 """One gas network under exact flow: where its search starts, its integers, and pressure limits that cannot hold."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,10 +19,21 @@ from markets.solver.linear import Interior
 from markets.solver.nonlinear import NEAR, NOISE, Point, Search
 from markets.solver.presolve import activity_limits
 from markets.solver.problem import Problem
-from markets.solver.program import EAGER, UNSOLVED, Assembly, Floats, Indices, InfeasibleError, Matrix, spread
+from markets.solver.program import (
+    EAGER,
+    UNSOLVED,
+    Assembly,
+    Floats,
+    Indices,
+    InfeasibleError,
+    Mask,
+    Matrix,
+    spread,
+)
 from markets.solver.quadratic import Scales
 
 FLOW, PRESSURE, MODES = "pipes.flow", "nodes.pressure", ("stations.in_first_mode", "stations.in_third_mode")
+NONE = np.zeros(0, dtype=np.int64)
 CEILING = 3
 """No pressure limit is exceeded past this multiple of the highest."""
 LAW_PENALTY = 10
@@ -88,8 +99,8 @@ def scales_of(market: Market, assembly: Assembly) -> Scales:
 class ExactSolve:
     """One search for a physical schedule: within the pressure limits if it can be, and else past as few as must be.
 
-    Its `problem` is a market's program, which a decomposition may have changed. It has the day-ahead gas network,
-    and in a two-stage market that of the first scenario too.
+    Its `problem` is a market's program, which a decomposition may have changed. The law holds in the first gas
+    submodel, and in the scenarios' that are named as `networks`.
     """
 
     def __init__(
@@ -101,10 +112,11 @@ class ExactSolve:
         held: Indices,
         *,
         anticipating: bool,
+        networks: Sequence[int] = (),
     ) -> None:
         self._market, self.problem, self._scales, self._rule = market, problem, scales, rule
         self._assembly = compile_market(market.submodels, len(market.probabilities)).assembly
-        gas = [k for k, submodel in enumerate(market.submodels) if submodel.good == "gas"][:2]
+        gas = [[submodel.good for submodel in market.submodels].index("gas"), *networks]
         self._networks = [(market.submodels[k].model, self._assembly.places[k]) for k in gas]
         self._law = FlowLaw.joined([(law_of(model), places) for model, places in self._networks])
         usual = scales.cost / scales.sizes[self._law.flows[0]]
@@ -184,8 +196,7 @@ class ExactSolve:
 
     def schedule(self, point: Point) -> Point:
         """The solution for the true demand: by the market's tie rule, if it has one."""
-        integer = np.flatnonzero(self.problem.program.integer)
-        fixed = self.problem.fixing(integer, np.round(point.values[integer]))
+        fixed = self._with_integers_of(point.values)
         if self._market.ties:
             found = self._search.by_tie_rule(
                 fixed, point, self._market.tie_rule(self._assembly, fixed.width), self._linepack_gains()
@@ -194,8 +205,16 @@ class ExactSolve:
             found = self._search.unperturbed(fixed, point.values, point.law_duals)
         return replace(found, marginals=point.marginals, timed_out=point.timed_out or found.timed_out)
 
+    def marginals(self, near: Point, pinned: Mask, shared: Mask) -> Floats:
+        """As `Search.marginals`, with the integers kept."""
+        return self._search.marginals(self._with_integers_of(near.values), near, pinned, shared)
+
     def bound(self, point: Point) -> float:
         return point.bound if np.isfinite(point.bound) else self._search.bound(self.problem, point)
+
+    def _with_integers_of(self, values: Floats) -> Problem:
+        integer = np.flatnonzero(self.problem.program.integer)
+        return self.problem.fixing(integer, np.round(values[integer]))
 
     def _gas(self, variable: str) -> Indices:
         """The columns of a variable, in one network after the other. Empty if they have no such variable."""
