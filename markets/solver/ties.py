@@ -157,11 +157,13 @@ def _quadratic(
         "infeasibility_threshold": np.inf,  # To stay put is always feasible.
     }
     # The second attempt is slower and cares less for the lightest columns, but it keeps the duals small. PIQP misses
-    # a row by its dual times the regularisation, so the third has less of that.
+    # a row by its dual times the regularisation, so the third has less of that. Where equations all but repeat each
+    # other, the duals must be huge, and PIQP takes their slow rise for infeasibility. The fourth lets them leap.
     for scale, attempt in (
         (min(heaviest, 1.0), {"kkt_solver": piqp.KKTSolver.sparse_ldlt_ineq_cond}),
         (heaviest, {}),
         (min(heaviest, 1.0), {"reg_lower_limit": 1e-13}),
+        (min(heaviest, 1.0), {"reg_lower_limit": 1e-13, "delta_init": 1e-10}),
     ):
         objective = sparse.csc_matrix(sparse.diags_array(curvature / scale)), slope / scale
         found = solve_piqp(settings | attempt, *objective, *limits)

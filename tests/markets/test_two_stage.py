@@ -154,7 +154,10 @@ def unlike(seed, flow, pricing):
 def test_benders_shares_cuts_among_scenarios_with_their_own_demand(seed, pricing):
     books = unlike(seed, "outer", pricing)
     whole = books.clear(backend="pyomo", gap=1e-8)[0].clearing
-    with patch.object(thresholds, "BENDERS_FROM_COLUMNS", 1), patch("markets.clearing.fast.solve_integers") as other:
+    with (
+        patch.object(thresholds, "BENDERS_FROM_COLUMNS", 1),
+        patch("markets.clearing.fast.solve_integers") as other,
+    ):
         split = books.clear(gap=1e-8)
     assert not other.called
     assert split[0].clearing.objective == approx(whole.objective, rel=1e-6)
