@@ -64,7 +64,7 @@ class Firm(MarketAgent):
         self._learners = {}
         for key, (low, high) in self._settings.learn.ranges.items():
             start = min(max(getattr(self._settings, key), low), high)
-            self._learners[key] = Learner(low, high, key in WITHHELD.values(), start, start)
+            self._learners[key] = Learner(low, high, key in WITHHELD.values(), start, start, start)
         self._taught: dict[str, Learner] = {}
         self._gas_prices: dict[str, float] = {}
         """Yesterday's mean at each of its GFPPs' gas nodes."""
@@ -96,7 +96,7 @@ class Firm(MarketAgent):
                 seller.instruct(partial(_instructed, markup, most))
 
     def experiment(self, outlook: Outlook, trade: Callable[[], Accounts]) -> None:
-        """Have the day traded with one of its choices lower and then higher. It acts on that from tomorrow."""
+        """Have the day traded at two values of one of its choices. It acts on that from tomorrow."""
         self._taught = {}
         if not (keys := [key for key in self._learners if self.sellers(CHOICES[key])]):
             return
@@ -149,7 +149,7 @@ class Firm(MarketAgent):
         return {"learners": learners, "gas_prices": self._gas_prices, "joint_profit": self.joint_profit}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._learners = {key: Learner(**learner) for key, learner in state["learners"].items()}
+        self._learners = {key: Learner(**own | {'gains': tuple(own['gains'])}) for key, own in state["learners"].items()}
         self._gas_prices, self.joint_profit = state["gas_prices"], state["joint_profit"]
 
     def faults(self, case: Case) -> Iterator[str]:

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import sparkspread as sp
+from agents.gradient_play import Learner
 from scenarios import InputError
 from simulation.model import DayLoop
 
@@ -196,6 +197,23 @@ def test_a_quantity_settles_on_the_mean_price_that_demand_pays(simulate):
     assert run.paid("F", "forward") == approx(10 * (45 - (20 * 10 + 60 * 50) / 80))
 
 
+def learnt(profit, seed, noise=0.0):
+    """After 400 rounds. The two trials of a round meet the same draw."""
+    rng, learner = np.random.default_rng(seed), Learner(0.0, 1.0, False, 0.0, 0.0, 0.0)
+    for _ in range(400):
+        trials, draw = learner.trials(rng), noise * rng.standard_normal()
+        learner = learner.taught(trials, tuple(profit(x, draw) for x in trials), rises_if_flat=False)
+    return learner.value
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_learner_finds_the_best_choice_under_noise_and_beyond_a_valley(seed):
+    best = np.random.default_rng(seed).uniform(0.6, 0.9)
+    noisy = learnt(lambda x, draw: 1e6 * (draw - (x - best - draw) ** 2), seed, noise=0.1)
+    two_peaks = learnt(lambda x, _: 1e3 * max(-x, 1 - 50 * (x - best) ** 2), seed)
+    assert [noisy, two_peaks] == approx([best, best], abs=0.05)
+
+
 slow = pytest.mark.slow
 SYSTEMS = {
     "equal": (100, 1.0, 25, [10, 10], [100, 100]),
@@ -221,7 +239,7 @@ def test_learning_firms_settle_within_a_step_of_the_cournot_quantities(linear, s
 
 
 @pytest.mark.parametrize(
-    "costs, forwards, days", [([10], [40], 40), pytest.param([10, 10], [24, 0], 150, marks=slow)]
+    "costs, forwards, days", [([10], [40], 25), pytest.param([10, 10], [24, 0], 150, marks=slow)]
 )
 def test_a_forward_moves_output_as_allaz_and_vila_say(linear, simulate, costs, forwards, days):
     """Without it, a monopoly makes 45 and each of two firms 30. With it they make 65, and 46 and 22."""
@@ -245,7 +263,7 @@ def test_a_firm_that_has_sold_all_its_output_forward_bids_its_cost(linear, simul
         assert run.prices()[-1] > 30 and run.output("p")[-1] < 70
 
 
-@pytest.mark.parametrize("design", ["seq-dec", "seq-coup"])
+@pytest.mark.parametrize("design", [pytest.param("seq-dec", marks=slow), "seq-coup"])
 @pytest.mark.parametrize("owns_coal", [True, False])
 def test_a_gas_producer_with_a_coal_plant_gains_from_raising_the_gas_price(
     case_of, simulate, design, owns_coal
@@ -265,8 +283,7 @@ def test_a_gas_producer_with_a_coal_plant_gains_from_raising_the_gas_price(
     )
     profits = [row(simulate(case, design, firms={"F": {"gas_withheld_share": s}})).profit for s in (0, 0.6)]
     assert profits == approx([600 + 2000 * owns_coal, 360 + 3000 * owns_coal])
-    firm = {"gas_withheld_share": 0.4, "learn": {"gas_withheld_share": (0, 1)}}
-    run = simulate(case, design, days=20, firms={"F": firm})
+    run = simulate(case, design, days=12, firms={"F": {"learn": {"gas_withheld_share": (0, 1)}}})
     assert run.prices(market="gas")[-1] == approx(4 if owns_coal else 3)
 
 
