@@ -51,10 +51,6 @@ class Learning(Settings):
     gas_markup_per_unit: tuple[Amount, Amount] | None = None
     gas_withheld_share: tuple[Share, Share] | None = None
 
-    @property
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        return {key: ends for key, ends in self if ends is not None}
-
 
 class FirmSettings(Settings):
     """How the units of one owner bid together."""
@@ -67,18 +63,23 @@ class FirmSettings(Settings):
     """Added to every price at which its producers offer gas."""
     gas_withheld_share: Share = 0.0
     """The share of their available capacity that it does not offer, the most expensive first."""
-    learn: Learning = Learning()
+    learn: Learning | None = None
     """Those of the four that it learns, each with a range, as in `learn.power_withheld_share = [0, 1]`. Learning
     starts from the value above."""
     forwards: tuple[Forward, ...] = ()
     """Its forward positions."""
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Those of the choices that it learns."""
+        return {key: ends for key, ends in self.learn or () if ends is not None}
 
     def share_sold_forward(self, good: str) -> float:
         return round(sum(each.share or 0.0 for each in self.forwards if each.good == good), 12)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        for key, (low, high) in self.learn.ranges.items():
+        for key, (low, high) in self.ranges.items():
             if low >= high:
                 raise ValueError(f"learn.{key} should be [low, high], and is [{low:g}, {high:g}].")
             if (start := getattr(self, key)) and not low <= start <= high:

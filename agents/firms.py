@@ -62,7 +62,7 @@ class Firm(MarketAgent):
         self.name, self.units, self.account = name, tuple(units), Account(self.kind, name)
         self._settings, self._rules, self._gas = rules.firms.get(name, FirmSettings()), rules, gas
         self._learners = {}
-        for key, (low, high) in self._settings.learn.ranges.items():
+        for key, (low, high) in self._settings.ranges.items():
             start = min(max(getattr(self._settings, key), low), high)
             self._learners[key] = Learner(low, high, key in WITHHELD.values(), start, start, start)
         self._taught: dict[str, Learner] = {}
@@ -149,7 +149,9 @@ class Firm(MarketAgent):
         return {"learners": learners, "gas_prices": self._gas_prices, "joint_profit": self.joint_profit}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._learners = {key: Learner(**own | {'gains': tuple(own['gains'])}) for key, own in state["learners"].items()}
+        self._learners = {
+            key: Learner(**own | {"gains": tuple(own["gains"])}) for key, own in state["learners"].items()
+        }
         self._gas_prices, self.joint_profit = state["gas_prices"], state["joint_profit"]
 
     def faults(self, case: Case) -> Iterator[str]:

@@ -66,11 +66,17 @@ class Learner:
         width = self._width * rng.uniform(0.5, 1.5)
         return max(self.value - width, self.low), min(self.value + width, self.high)
 
-    def taught(self, trials: tuple[float, float], profits: tuple[float, float], *, rises_if_flat: bool) -> Self:
+    def taught(
+        self, trials: tuple[float, float], profits: tuple[float, float], *, rises_if_flat: bool
+    ) -> Self:
         """After a round. With `rises_if_flat` it crosses a plateau, at a pace that fades as slopes become the rule."""
         gain = profits[1] - profits[0]
         gain = gain if abs(gain) > max(CENT, ROUNDING * abs(profits[0])) else 0.0
-        after = self._compared(gain) if self._searching else self._climbed(gain / (trials[1] - trials[0]), rises_if_flat)
+        after = (
+            self._compared(gain)
+            if self._searching
+            else self._climbed(gain / (trials[1] - trials[0]), rises_if_flat)
+        )
         return replace(
             after,
             rounds=self.rounds + 1,
@@ -89,20 +95,27 @@ class Learner:
     def _candidate(self) -> tuple[int, float]:
         """The next that lies beyond what the slope sees, with its number."""
         number = self.candidates + 1
-        while abs((value := self.low + number * GOLDEN_RATIO % 1 * (self.high - self.low)) - self.value) < self._width:
+        while (
+            abs((value := self.low + number * GOLDEN_RATIO % 1 * (self.high - self.low)) - self.value)
+            < self._width
+        ):
             number += 1
         return number, value
 
     def _climbed(self, slope: float, rises_if_flat: bool) -> Self:
         if slope:
             squares = self.squared_slopes + (self.scale * slope) ** 2
-            after = replace(self, flat_rounds=0, sloping_rounds=self.sloping_rounds + 1, squared_slopes=squares)
+            after = replace(
+                self, flat_rounds=0, sloping_rounds=self.sloping_rounds + 1, squared_slopes=squares
+            )
             after = replace(after, rising=slope > 0, turns=self.turns + ((slope > 0) != self.rising))
             pace = self.scale * slope / math.sqrt(squares * (1 + self.turns / TURNS_TO_SLOW))
         else:
             after = replace(self, flat_rounds=self.flat_rounds + 1)
             pace = rises_if_flat * after.flat_rounds / (after.flat_rounds + self.sloping_rounds)
-        return replace(after, value=min(max(self.value + FIRST_STEP * self.scale * pace, self.low), self.high))
+        return replace(
+            after, value=min(max(self.value + FIRST_STEP * self.scale * pace, self.low), self.high)
+        )
 
     def _compared(self, gain: float) -> Self:
         """A candidate is tried for as long as it leads, and is taken once it leads by two standard errors.

@@ -210,7 +210,7 @@ class DayLoop(Model):  # type: ignore[misc]
     def _unsettled_firms(self) -> dict[str, str]:
         return {
             f"firm {firm.name}": f'The firm "{firm.name}" was still learning its {" and ".join(keys)} on the last '
-            "day, so the results may not be those of an equilibrium. Run more days. If it never settles, there may be none."
+            "day, so the results may not be those of an equilibrium. Run more days, though there may be none."
             for firm in self.firms
             if (keys := firm.unsettled())
         }

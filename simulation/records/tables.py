@@ -101,6 +101,7 @@ def hourly_tables(blocks: Sequence[type[Block]]) -> dict[str, HourlyTable]:
         ),
         "fuel": HourlyTable(("agent",), ("believed_price", "price", "delivered", "unserved"), _fuel),
         "branches": HourlyTable(("branch", "kind", "market", "from", "to"), ("sent", "received"), _branches),
+        "outages": HourlyTable(("component", "kind"), ("out",), _outages),
     }
     for block in blocks:
         for table in block.results:
@@ -169,6 +170,15 @@ def _branches(stage: Schedule, _: Realisation | None) -> Rows:
                 ((branch.id, branch.kind or branch.noun(), outcome.good, *branch.ends),),
                 [-start[None], end[None]],
             )
+
+
+def _outages(stage: Schedule, _: Realisation | None) -> Rows:
+    """Only the components that are wholly out at some time, as far as the stage knew. Each book lists them all."""
+    book = next(iter(stage)).book
+    failed = sorted({(name, kind) for kind, outages in book.outages.items() for name, _ in outages})
+    periods = range(1, book.series.periods + 1)
+    out = [[(name, t) in book.out(kind) for t in periods] for name, kind in failed]
+    yield tuple(failed), [np.array(out, dtype=float).reshape(-1, len(periods))]
 
 
 def record_of(

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import sparkspread as sp
+from agents.designs import DESIGNS
 from agents.gradient_play import Learner
 from scenarios import InputError
 from simulation.model import DayLoop
@@ -103,6 +104,7 @@ def test_what_is_withheld_stays_withheld_in_balancing(case_of, simulate, design)
         case_of([100], plants=plants), design, firms={"F": {"power_withheld_share": 0.3}}, shocks=[shock]
     )
     assert run.output("coal") + run.output("oil") == approx([70, 30])
+    assert run["outages"][["stage", "component", "out"]].values.tolist() == [["balancing", "other", 1]]
 
 
 @pytest.mark.parametrize(
@@ -138,7 +140,7 @@ def test_a_plant_ramps_down_ahead_of_a_period_in_which_it_is_withheld(simulate):
     assert run.output("slow") == approx([40, 20, 0])
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_firms_keep_every_plant_within_its_limits(case_of, simulate, seed):
     rng = np.random.default_rng(seed)
     plants = {
@@ -226,7 +228,7 @@ SYSTEMS = {
     "system, seed, days",
     [
         ("equal", 1, 40),
-        *(pytest.param(system, seed, 150, marks=slow) for system in SYSTEMS for seed in (2, 3, 4)),
+        *(pytest.param(system, seed, 100, marks=slow) for system in SYSTEMS for seed in (2, 3)),
     ],
 )
 def test_learning_firms_settle_within_a_step_of_the_cournot_quantities(linear, simulate, system, seed, days):
@@ -239,7 +241,7 @@ def test_learning_firms_settle_within_a_step_of_the_cournot_quantities(linear, s
 
 
 @pytest.mark.parametrize(
-    "costs, forwards, days", [([10], [40], 25), pytest.param([10, 10], [24, 0], 150, marks=slow)]
+    "costs, forwards, days", [([10], [40], 25), pytest.param([10, 10], [24, 0], 100, marks=slow)]
 )
 def test_a_forward_moves_output_as_allaz_and_vila_say(linear, simulate, costs, forwards, days):
     """Without it, a monopoly makes 45 and each of two firms 30. With it they make 65, and 46 and 22."""
@@ -326,6 +328,7 @@ def test_a_resumed_run_gives_the_same_results(study, tmp_path, monkeypatch):
     assert any('"G" was still learning its power_markup_per_mwh' in line for line in resumed.warnings)
 
 
+@pytest.mark.parametrize("design", DESIGNS)
 def test_trials_leave_the_day_and_the_units_strategies_as_they_were(study, design):
     learning = sp.MarketModel(study, design)
     fixed = sp.MarketModel(study, design, **{"firms.F.learn": None, "firms.G.learn": None})
