@@ -1,6 +1,6 @@
 """Does numbered runs on the workers asked for, each only once, however often the experiment is killed and resumed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -29,8 +29,10 @@ class Logbook:
         self._done = int(np.count_nonzero(self._starts))
         self._progress(self._done, runs)
 
-    def complete(self, numbers: range, study_of: Callable[[int], Study], designs: tuple[str, ...]) -> None:
-        """Do the runs that are not yet done. One whose study is not valid fails in each of `designs`."""
+    def complete(
+        self, numbers: range, study_of: Callable[[int], Study], designs_of: Callable[[int], Iterable[str]]
+    ) -> None:
+        """Do the runs that are not yet done. One whose study is not valid fails in each of its designs."""
 
         def jobs() -> Iterator[Job]:
             for number in numbers:
@@ -39,7 +41,7 @@ class Logbook:
                 try:
                     yield Job(number, study_of(number))
                 except InputError as error:
-                    self._record(number, [failed(design, str(error)) for design in designs])
+                    self._record(number, [failed(design, str(error)) for design in designs_of(number)])
 
         for number, rows in self._workers.do(jobs()):
             self._record(number, rows)

@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
-from itertools import combinations_with_replacement, islice, product
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +14,20 @@ from scenarios import InputError
 from scenarios.case.case import Floats
 from scenarios.limits import MAX_SWEEP_RUNS
 from scenarios.wind.forecast import stream
-from simulation.experiments.baselines import compared_points
+from simulation.experiments.baselines import VARIANT, designs_of
+from simulation.experiments.differences import RUN, gains, loss_of_load, paired_differences, shares
 from simulation.experiments.logbook import Logbook, open_workers
 from simulation.experiments.workers.job import Row, measures_of
 from simulation.extras import require
 from simulation.records.daily import compared_cost
-from simulation.report.intervals import CONFIDENCE, denoised, draws_needed, margin_of
-from simulation.report.measures import LOSS_OF_LOAD
+from simulation.report.intervals import CONFIDENCE
+from simulation.report.measures import group_of
 from simulation.report.writing import try_report
 from simulation.results import Results
 from simulation.runner import Progress, build_models
 from simulation.store.folder import Folder, open_folder, read_csv, write_rows
 from simulation.study.inputs import StudyInputs, read_inputs
+from simulation.study.keys import flattened
 from simulation.study.loading import require_study, variant
 from simulation.study.objects import check_sendable
 from simulation.study.settings import Study, SweepSettings
@@ -36,14 +38,15 @@ CLOSING_COLUMNS = ("seconds", "reason", "warnings")
 
 
 class Plan:
-    """The runs of a sweep, numbered from 0: by point of the grid, then by sample, then by replication."""
+    """The runs of a sweep, numbered from 0: by variant, by point of the grid, by sample and then by replication."""
 
     def __init__(self, study: Study, settings: SweepSettings) -> None:
         self.study, self.settings = study, settings
-        self.keys = [*settings.grid, *settings.ranges]
+        self.grid = ({VARIANT: tuple(settings.variants)} if settings.variants else {}) | settings.grid
+        self.keys = [*self.grid, *settings.ranges]
         per_sample = len(settings.ranges) + 2 if settings.method == "sobol" else 1
         self.samples = settings.samples * per_sample if settings.ranges else 1
-        self.points = math.prod(map(len, settings.grid.values())) * self.samples
+        self.points = math.prod(map(len, self.grid.values())) * self.samples
         self.runs = self.points * settings.replications
         if self.runs > MAX_SWEEP_RUNS:
             raise InputError(f"[sweep]: it has {self.runs:,} runs, and the limit is {MAX_SWEEP_RUNS:,}.")
@@ -52,8 +55,8 @@ class Plan:
     def values(self, point: int) -> dict[str, Any]:
         """What the swept keys are at a point."""
         cell, sample = divmod(point, self.samples)
-        indices = np.unravel_index(cell, [len(values) for values in self.settings.grid.values()])
-        gridded = [values[i] for values, i in zip(self.settings.grid.values(), indices, strict=True)]
+        indices = np.unravel_index(cell, [len(values) for values in self.grid.values()])
+        gridded = [values[i] for values, i in zip(self.grid.values(), indices, strict=True)]
         return dict(zip(self.keys, [*gridded, *self._sampled(sample)], strict=True))
 
     def changes(self, run: int) -> dict[str, Any]:
@@ -61,16 +64,22 @@ class Plan:
         point, replication = divmod(run, self.settings.replications)
         return {"seed": self.study.seed + replication} | self.values(point)
 
+    def designs_of(self, run: int) -> list[str]:
+        name = self.changes(run).get(VARIANT)
+        return list(self.study.designs) if name is None else designs_of(self.study, name)
+
     def study_of(self, run: int) -> Study:
         return self._variant(self.changes(run))
 
-    def witnesses(self) -> Iterator[Study]:
+    def witnesses(self, only_variant: str | None = None) -> Iterator[Study]:
         """A valid study for each value of the grid. Together they name every file that the sweep reads.
 
         A key or a value that is valid in no combination is a mistake, and is refused before anything runs.
         """
         spans = zip(self.settings.ranges.items(), self._sampled(0), strict=True)
-        choices = self.settings.grid | {key: (drawn, span.at(0), span.at(1)) for (key, span), drawn in spans}
+        choices = self.grid | {key: (drawn, span.at(0), span.at(1)) for (key, span), drawn in spans}
+        if only_variant is not None:
+            choices[VARIANT] = (only_variant,)
         for key, values in choices.items():
             for value in values:
                 points = product(*(choices | {key: (value,)}).values())
@@ -80,8 +89,13 @@ class Plan:
 
     def _variant(self, changes: dict[str, Any]) -> Study:
         """Of the sweep's own keys, a worker needs only those that say what to keep."""
+        place = "[sweep]"
         wanted = SweepSettings(keep=self.settings.keep, measures=self.settings.measures)
-        return variant(self.study, changes, "[sweep]").model_copy(update={"sweep": wanted})
+        if VARIANT in changes:
+            changes = dict(changes)
+            name = changes.pop(VARIANT)
+            place, changes = f'[sweep], variant "{name}"', flattened(self.settings.variants[name]) | changes
+        return variant(self.study, changes, place).model_copy(update={"sweep": wanted})
 
     def _sampled(self, sample: int) -> list[float]:
         spans = self.settings.ranges.values()
@@ -149,70 +163,6 @@ def _measured(runs: pd.DataFrame, own: Iterable[str]) -> tuple[str, ...]:
     return tuple(name for name in (*MEASURES[MEASURES.index(compared_cost(runs)) :], *own) if name in runs)
 
 
-def paired_differences(runs: pd.DataFrame, keys: list[str], study: Study) -> pd.DataFrame:
-    """At each point, each design less each earlier one; and then each design less itself at the baseline point.
-
-    Replications are paired by seed. One in which either run failed is left out.
-    """
-    assert study.sweep is not None
-    done = runs[runs["status"] == "ok"].set_index(["point", "replication"])
-    rows = {name: own for name in runs["design"].unique() if len(own := done[done["design"] == name])}
-    baselines = compared_points(study, runs)["baseline_point"]
-    between_designs, between_points = list[pd.DataFrame](), list[pd.DataFrame]()
-    for baseline, design in combinations_with_replacement(rows, 2):
-        ours, theirs = rows[design], rows[baseline]
-        if design == baseline:
-            points, replications = (ours.index.get_level_values(k) for k in (0, 1))
-            places = baselines[points].to_numpy()
-            theirs = ours.reindex(pd.MultiIndex.from_arrays([places, replications])).set_axis(ours.index)
-            theirs = theirs[places != points]
-        for measure in _measured(runs, study.sweep.measures):
-            found = _intervals((ours[measure] - theirs[measure]).dropna(), "mean_difference")
-            mean, count = found["mean_difference"], found["replications"]
-            is_open = (found["ci_low"] * found["ci_high"] <= 0) & (
-                denoised(mean, ours[measure].abs().max()) != 0
-            )
-            found.insert(0, "measure", measure)
-            found.insert(0, "baseline", baseline)
-            found.insert(0, "design", design)
-            found["baseline_point"] = baselines[found.index] if design == baseline else found.index
-            needed = draws_needed(mean.where(is_open), found.pop("error"), count)
-            found["replications_needed"] = needed.clip(upper=MAX_SWEEP_RUNS).astype("Int64")
-            (between_points if design == baseline else between_designs).append(found.reset_index())
-    return _with_keys(runs, keys, between_designs, between_points)
-
-
-def loss_of_load(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """At each point, each design's expected energy not served and loss-of-load hours, over the replications."""
-    done, parts = runs[runs["status"] == "ok"].set_index(["point", "replication"]), []
-    for design, rows in done.groupby("design", sort=False):
-        for measure in filter(rows.__contains__, LOSS_OF_LOAD):
-            found = _intervals(rows[measure].dropna(), "mean").drop(columns="error")
-            found["ci_low"] = found["ci_low"].clip(lower=0)
-            found.insert(0, "measure", measure)
-            found.insert(0, "design", design)
-            parts.append(found.reset_index())
-    return _with_keys(runs, keys, parts)
-
-
-def _intervals(values: "pd.Series[float]", name: str) -> pd.DataFrame:
-    """By point: the mean over the replications, under this name, with Student's interval and its standard `error`."""
-    by_point = values.groupby("point")
-    count, mean, error = by_point.count(), by_point.mean(), by_point.sem()
-    margin = margin_of(error, count - 1)
-    return pd.DataFrame(
-        {"replications": count, name: mean, "ci_low": mean - margin, "ci_high": mean + margin, "error": error}
-    )
-
-
-def _with_keys(runs: pd.DataFrame, keys: list[str], *groups: list[pd.DataFrame]) -> pd.DataFrame:
-    """The groups of rows, one after another and each in the order of its points, with the points' keys."""
-    points = runs.drop_duplicates("point")[["point", *keys]]
-    filled = [parts for group in groups if (parts := [part for part in group if len(part)])]
-    tables = [points.merge(pd.concat(parts), on="point") for parts in filled]
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-
-
 def sobol_indices(runs: pd.DataFrame, settings: SweepSettings, samples: int) -> pd.DataFrame:
     """For each point of the grid, the share of each measure's variance that each range explains.
 
@@ -224,7 +174,9 @@ def sobol_indices(runs: pd.DataFrame, settings: SweepSettings, samples: int) -> 
     for (_, design), group in runs.groupby([(runs["point"] - 1) // samples, "design"], sort=False):
         if (group["status"] != "ok").any():
             continue
-        labels = {key: group[key].iloc[0] for key in settings.grid} | {"design": design}
+        labels = {key: group[key].iloc[0] for key in (VARIANT, *settings.grid) if key in group} | {
+            "design": design
+        }
         for measure in _measured(runs, settings.measures):
             means = group[measure].to_numpy().reshape(samples, -1).mean(axis=1)
             # A measure that moves only by the solver's rounding has no variance to share out.
@@ -254,7 +206,7 @@ def sweep(
 ) -> Results:
     """Run a study's `[sweep]` on local processes, or on the Dask cluster at the address `scheduler`.
 
-    The results have the tables `runs` and `loss_of_load`, and where they apply `differences` and `sobol`.
+    The results have `runs`, and where they apply `loss_of_load`, `differences`, `shares`, `gains` and `sobol`.
 
     >>> grid = {"change.gas_producers.well.cost": [5, 6]}
     >>> sp.sweep(sp.load_study(study, {"sweep.grid": grid}), workers=1).runs.total_cost.tolist()
@@ -267,8 +219,9 @@ def sweep(
             'The study has no [sweep]. Add one, such as grid = { "wind.capacity_mw" = [600, 750] }.'
         )
     plan = Plan(study, study.sweep)
-    inputs = read_inputs(plan.witnesses())
+    inputs = read_inputs(own for name in study.sweep.variants or (None,) for own in plan.witnesses(name))
     _check_some_run_builds(plan, inputs)
+    _check_benchmark(study, study.sweep)
     for name in measures_of(study).keys() & {*LABELS, *plan.keys, *MEASURES, *CLOSING_COLUMNS}:
         raise InputError(f"sweep.measures.{name}: runs.csv already has this column. Choose another name.")
     with (
@@ -277,12 +230,12 @@ def sweep(
     ):
         if not folder.finished:
             logbook = Logbook(folder.journal, plan.runs, pool, progress)
-            logbook.complete(range(plan.runs), plan.study_of, study.designs)
+            logbook.complete(range(plan.runs), plan.study_of, plan.designs_of)
             _write_runs(folder, plan, logbook)
             kept = [
                 name for name in dict.fromkeys(plan.settings.keep) if _write_kept(folder, plan, logbook, name)
             ]
-            folder.finish(_analyse(folder, plan, kept))
+            folder.finish(_analyse(folder, plan, logbook, kept))
         results = Results(folder.path)
         try_report(results)
     for line in results.warnings:
@@ -290,19 +243,33 @@ def sweep(
     return results
 
 
+def _check_benchmark(study: Study, settings: SweepSettings) -> None:
+    if settings.benchmark is None:
+        return
+    own, first = (designs_of(study, name) for name in (settings.benchmark, next(iter(settings.variants))))
+    if len(own) > 1 and set(own) != set(first):
+        raise InputError(
+            f'sweep.benchmark: the variant "{settings.benchmark}" needs one design, or those of the first variant.'
+        )
+
+
 def _check_some_run_builds(plan: Plan, inputs: StudyInputs) -> None:
-    """A fault that every run has, such as a misspelt setting of a strategy, is bad input and not a result."""
-    errors = []
-    for study in plan.witnesses():
-        try:
-            build_models(study, inputs.case_of(study))
-        except InputError as error:
-            errors.append(error)
-        except Exception:  # A user's strategy can raise anything, which its run's row will tell.
-            return
+    """A fault that every run of a variant has, such as a misspelt setting of a strategy, is bad input."""
+    for name in plan.settings.variants or (None,):
+        errors = []
+        for study in plan.witnesses(name):
+            try:
+                build_models(study, inputs.case_of(study))
+            except InputError as error:
+                errors.append(error)
+            except Exception:  # A user's strategy can raise anything, which its run's row will tell.
+                break
+            else:
+                break
         else:
-            return
-    raise errors[0]
+            if name is not None:
+                errors[0].add_note(f'This is in the variant "{name}".')
+            raise errors[0]
 
 
 def _labelled_rows(plan: Plan, logbook: Logbook) -> Iterator[tuple[dict[str, Any], Row]]:
@@ -346,12 +313,33 @@ def _write_kept(folder: Folder, plan: Plan, logbook: Logbook, name: str) -> bool
     return bool(columns)
 
 
-def _analyse(folder: Folder, plan: Plan, kept: Iterable[str]) -> dict[str, Any]:
+def _profits_by_group(plan: Plan, logbook: Logbook) -> pd.DataFrame:
+    """Each run's and design's profits over all days. A group that a run lacks made none."""
+    rows = []
+    for labels, row in _labelled_rows(plan, logbook):
+        if table := row.get("kept", {}).get("profits"):
+            sums = (
+                pd.Series(table["profit"])
+                .groupby([*map(group_of, table["kind"], table["account"])], sort=False)
+                .sum()
+            )
+            rows.append(((labels["point"], row["design"], labels["replication"]), sums))
+    index = pd.MultiIndex.from_tuples([run for run, _ in rows], names=RUN)
+    return pd.DataFrame([sums.to_dict() for _, sums in rows], index).fillna(0.0)
+
+
+def _analyse(folder: Folder, plan: Plan, logbook: Logbook, kept: Sequence[str]) -> dict[str, Any]:
     runs = read_csv(folder.path / "runs.csv")
     derived = {
-        "differences": paired_differences(runs, plan.keys, plan.study),
+        "differences": paired_differences(
+            runs, plan.keys, plan.study, _measured(runs, plan.settings.measures)
+        ),
         "loss_of_load": loss_of_load(runs, plan.keys),
     }
+    if plan.settings.benchmark is not None and "total_cost" in runs:
+        derived["shares"] = shares(runs, plan.keys, plan.study)
+    if plan.settings.variants and "profits" in kept:
+        derived["gains"] = gains(runs, plan.keys, plan.study, _profits_by_group(plan, logbook))
     if plan.settings.method == "sobol":
         derived["sobol"] = sobol_indices(runs, plan.settings, plan.samples)
     derived = {name: table for name, table in derived.items() if len(table)}

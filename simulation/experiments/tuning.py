@@ -95,7 +95,7 @@ class Trials:
             seed = batch[item].get("seed", self._study.seed) + replication
             return variant(self._study, batch[item] | {"seed": seed}, "[tune]")
 
-        self._logbook.complete(range(first, self._next_run), study_of, self._study.designs[:1])
+        self._logbook.complete(range(first, self._next_run), study_of, lambda _: self._study.designs[:1])
         return [self._trial(keys, first + item * each) for item, keys in enumerate(batch)]
 
     def _trial(self, keys: dict[str, Any], first_run: int) -> Trial:

@@ -14,17 +14,24 @@ import pandas as pd
 
 from scenarios import Case
 from scenarios.case.case import CaseSettings
-from simulation.experiments.baselines import own_value
+from simulation.experiments.baselines import VARIANT, own_value, partner_design
 from simulation.records.tables import NEGLIGIBLE
 from simulation.report.charts.sweeps import Sweep
 from simulation.report.days import Days
-from simulation.report.intervals import Estimate, denoised, gap_cost, mean_of_replications, total_of_days
+from simulation.report.intervals import (
+    Estimate,
+    denoised,
+    gap_cost,
+    mean_of_replications,
+    ratio_of_means,
+    total_of_days,
+)
 from simulation.report.measures import LOSS_OF_LOAD, counted, measure_label, money, number, share, spelt_date
 from simulation.study.settings import Study
 
 # How far other tie-breaking rules move the bundled system's costs, as docs/reproduction.md measures it.
 TIE_SHARE, TIE_SHARE_WITHOUT_PRICE_ERROR = 0.005, 0.01
-MOST_DESIGNS_PAIRED, MOST_VALUES_LISTED = 4, 12
+MOST_DESIGNS_PAIRED, MOST_VALUES_LISTED = 4, 20
 MOST_DRAWS_NAMED = 10_000
 ON_ONE_DRAW = "on one draw of the weather"
 
@@ -310,10 +317,107 @@ def sweep_answer(sweep: Sweep) -> Answer:
     answers = sorted(by_value.values(), key=lambda own: own.leading is None)
     first, *others = answers
     paragraphs = [*first.paragraphs, *(own.headline for own in others)]
-    if len(sweep.values.columns) > 1:
+    if designs.against_first:
         paragraphs.append(designs.headline)
     listings = [listing for own in (*answers, designs) for listing in own.listings]
-    return Answer(first.headline, paragraphs, listings, first.leading, loss_of_load=losses)
+    answer = Answer(
+        first.headline, paragraphs, [*listings, *_gains(sweep)], first.leading, loss_of_load=losses
+    )
+    if closed := [found for design in by_value if (found := _of_shares(sweep, str(design)))]:
+        paragraphs = [*closed[0].paragraphs, *(own.headline for own in closed[1:])]
+        listings = [*(listing for own in closed for listing in own.listings), *answer.listings]
+        return replace(answer, headline=closed[0].headline, paragraphs=paragraphs, listings=listings)
+    return answer
+
+
+def _of_shares(sweep: Sweep, design: str) -> Answer | None:
+    """How much of the gap from the baseline to the benchmark each variant closes."""
+    study, currency = sweep.results.study, sweep.currency
+    if study.sweep is None or (benchmark := study.sweep.benchmark) is None:
+        return None
+    ideal = partner_design(study, benchmark, design)
+    ideal = ideal if ideal in sweep.values else design
+    draws, baseline = sweep.by_candidate(design), sweep.baseline
+    draws = draws.assign(**{benchmark: sweep.by_candidate(ideal)[benchmark]}).dropna(axis="columns")
+    if not {baseline, benchmark} < set(draws):
+        return None
+    under = f"Under {design}, " if len(sweep.values.columns) > 1 else ""
+    gaps = sweep.gap_costs[[design, ideal]].max(axis=1).groupby(sweep.candidates).mean()
+
+    def compare(name: str, other: str) -> Comparison:
+        return _paired(sweep, name, other, draws, max(gaps[name], gaps[other]))
+
+    gap, span = compare(benchmark, baseline), f"{sweep.spelt(baseline)} to {sweep.spelt(benchmark)}"
+    if gap.difference.value >= 0:
+        return Answer(
+            f"{under}{sweep.spelt(benchmark)} was no cheaper than {sweep.spelt(baseline)}, so there is no gap to close."
+        )
+    savings = denoised(draws.rsub(draws[baseline], axis=0), gap.baseline_cost)
+    found = {
+        str(name): ratio_of_means(savings[name].to_numpy(), savings[benchmark].to_numpy())
+        for name in draws
+        if name not in (baseline, benchmark)
+    }
+    best, *others = sorted(found, key=lambda name: -found[name].value)
+    intervals = {
+        name: f"{_percent(own.low)} to {_percent(own.high)}" if math.isfinite(own.low) else ""
+        for name, own in found.items()
+    }
+    lines = [f"The gap is {gap.amount(currency)} a run.", *gap.reasons(currency)]
+    if not (gap.is_clear or gap.is_untested):
+        headline = _opened(under, f"the gap from {span} is not clear of zero, so no share of it is settled.")
+    elif found[best].value <= 0:
+        headline = _opened(under, f"no variant closes any of the gap from {span}.")
+    else:
+        interval = (
+            f" (95% interval {intervals[best]})" if intervals[best] else f", {ON_ONE_DRAW}" * gap.is_untested
+        )
+        closed = _percent(found[best].value) + interval
+        headline = f"{under}{sweep.spelt(best)} closes the most of the gap from {span}: {closed}."
+        rivals = (compare(best, name) for name in (*others, baseline))
+        if close := [sweep.spelt(own.baseline) for own in rivals if not (own.is_clear or own.is_untested)]:
+            lines.append(f"{sweep.spelt(best)} cannot be told apart from {' or '.join(close)}.")
+    rows = [[name, _percent(own.value), intervals[name] or "none"] for name, own in found.items()]
+    note = "The intervals are Fieller's, paired by seed. There is none unless the gap is clear of zero."
+    title = _opened(under, "the share of the gap that each variant closes")
+    return Answer(
+        headline, [" ".join(lines)], [Listing(title, [VARIANT, "Share", "95% interval"], rows, note)]
+    )
+
+
+def _opened(opening: str, words: str) -> str:
+    return opening + words if opening else words[0].upper() + words[1:]
+
+
+def _percent(part: float) -> str:
+    return f"{number(100 * part, 0 if abs(part) >= 0.1 else 1)}%"
+
+
+def _gains(sweep: Sweep) -> list[Listing]:
+    """Who pays for each variant, from `gains.csv`."""
+    if "gains" not in sweep.results.summary["tables"]:
+        return []
+    table, cost = sweep.results.gains, sweep.values.abs().max(axis=None)
+    moved = table.loc[denoised(table["mean_difference"], cost) != 0, "group"].unique()
+    cells = list(table[table["group"].isin(moved)].groupby(["point", "design"], sort=False))
+    rows = []
+    for _, own in cells[:MOST_VALUES_LISTED]:
+        first, own = own.iloc[0], own.set_index("group").loc[moved]
+        labels = [str(first[VARIANT]), *(f"{key} = {first[key]}" for key in sweep.keys if key != VARIANT)]
+        labels += [first["design"]] * (table.loc[table["point"] == first["point"], "design"].nunique() > 1)
+        means, margins = (
+            denoised(own["mean_difference"], cost),
+            denoised(own["ci_high"] - own["mean_difference"], cost),
+        )
+        amounts = (
+            number(mean) + f" ± {number(margin)}" * (margin > 0)
+            for mean, margin in zip(means, margins, strict=True)
+        )
+        rows.append([", ".join(labels), *amounts])
+    note = "Revenue less true costs, in a run. Below zero, a group pays. ± gives the 95% interval, paired by seed."
+    note += " The other points are in gains.csv." * (len(rows) < len(cells))
+    title = f"Who gains and who pays, against {sweep.spelt(sweep.baseline)} ({sweep.currency})"
+    return [Listing(title, [VARIANT, *map(sweep.legend.kind_name, moved)], rows, note)] if rows else []
 
 
 def _of_swept_designs(sweep: Sweep) -> Answer:
@@ -343,7 +447,7 @@ def _paired(
 
 
 def _of_values(sweep: Sweep, design: str) -> Answer | None:
-    """Values with a failed run are left out, since their mean would be over other weather."""
+    """Those with a failed or missing run are left out, since their mean would be over other weather."""
     draws, currency = sweep.by_candidate(design).dropna(axis="columns"), sweep.currency
     if len(draws.columns) < 2:
         return None
@@ -357,9 +461,8 @@ def _of_values(sweep: Sweep, design: str) -> Answer | None:
     order = [str(name) for name in draws.mean().sort_values(kind="stable").index]
     if not compare(order[0], order[-1]).size:
         cost = money(draws[baseline].mean(), currency)
-        return Answer(
-            f"{under}{'every' if under else 'Every'} value of {sweep.compared} cost the same: {cost} a run."
-        )
+        what = "variant" if sweep.variants else f"value of {sweep.compared}"
+        return Answer(_opened(under, f"every {what} cost the same: {cost} a run."))
     best = order[0] if compare(order[0], baseline).size else baseline
     rivals = (compare(best, name) for name in order if name != best)
     runner_up = next(own for own in rivals if own.size)
@@ -389,7 +492,7 @@ def _of_values(sweep: Sweep, design: str) -> Answer | None:
         lines.append(f"It cannot be told apart from the next best, {next_best}{more}.")
     shown = [name for name in order if name != baseline][:MOST_VALUES_LISTED]
     listing = _listed(
-        f"{design}: each value less the baseline",
+        _opened(under, f"each {'variant' if sweep.variants else 'value'} less the baseline"),
         sweep.compared,
         {name: compare(name, baseline) for name in shown},
         currency,
@@ -398,7 +501,7 @@ def _of_values(sweep: Sweep, design: str) -> Answer | None:
         f"The baseline is {sweep.spelt(baseline)}, and cost {money(draws[baseline].mean(), currency)} a run."
     ]
     notes += [f"These are the cheapest {len(shown)} of {len(order) - 1:,}."] * (len(shown) < len(order) - 1)
-    notes += ["Values with a failed run are left out."] * (len(order) < sweep.candidates.nunique())
+    notes += ["Those with a failed or missing run are left out."] * (len(order) < sweep.candidates.nunique())
     return Answer(
         headline, [" ".join(lines)] if lines else [], [replace(listing, note=" ".join(notes))], leading
     )
@@ -408,6 +511,10 @@ def _loss_of_load_by_seed(sweep: Sweep) -> list[Listing]:
     found: dict[str, dict[str, Estimate]] = {}
     several, runs = sweep.candidates.nunique() > 1, sweep.results.runs
     shown = list(dict.fromkeys([sweep.baseline, *sweep.candidates.unique()[:MOST_VALUES_LISTED]]))
+
+    def label(design: str, values: str) -> str:
+        return ": ".join([design] * (not several or len(sweep.values.columns) > 1) + [values] * several)
+
     for measure in LOSS_OF_LOAD:
         if measure not in runs or runs[measure].count() < runs["total_cost"].count():
             continue
@@ -415,8 +522,8 @@ def _loss_of_load_by_seed(sweep: Sweep) -> list[Listing]:
         for design in measured.values:
             for name, draws in measured.by_candidate(str(design))[shown].dropna(axis="columns").items():
                 values = draws.to_numpy() * (draws.to_numpy() > NEGLIGIBLE)
-                found[measure][f"{design}: {name}" if several else str(design)] = mean_of_replications(values)
-    what = f"Design: {sweep.compared}" if several else "Design"
+                found[measure][label(str(design), str(name))] = mean_of_replications(values)
+    what = label("Design", sweep.compared)
     listings = _loss_of_load(
         "Expected loss of load in a run", what, found, sweep.case_settings, "replication"
     )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -86,6 +86,28 @@ def total_of_days(values: Floats) -> Estimate:
     # The autocorrelation is an estimate too, and the nearer it is to 1 the more its error counts.
     freedom = (count - 1) / (1 + 4 * correlation / (1 - correlation))
     return Estimate(total, error, max(freedom, 1.0), count)
+
+
+class Ratio(NamedTuple):
+    """A ratio with its interval. That is NaN where the denominator is not clear of zero, for it then has no ends."""
+
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+
+
+def ratio_of_means(above: Floats, below: Floats) -> Ratio:
+    """Of two paired samples, with Fieller's interval."""
+    count, top, bottom = len(above), float(above.mean()), float(below.mean())
+    value = top / bottom + 0.0 if bottom else math.nan
+    if count == 1:
+        return Ratio(value)
+    spread = np.cov(above, below) / count * margin_of(1, count - 1) ** 2
+    a, b, c = bottom**2 - spread[1, 1], top * bottom - spread[0, 1], top**2 - spread[0, 0]
+    if a <= 0:
+        return Ratio(value)
+    root = math.sqrt(max(b**2 - a * c, 0))
+    return Ratio(value, float((b - root) / a), float((b + root) / a))
 
 
 def denoised(values: Any, scale: Any) -> Any:

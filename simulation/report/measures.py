@@ -103,5 +103,10 @@ def spelt_date(moment: datetime) -> str:
     return f"{moment.day} {moment:%b %Y}" + (f", {moment:%H:%M}" if moment.time() != time() else "")
 
 
+def group_of(kind: str, account: str) -> str:
+    """Agents gain by kind, but each good's consumers and operator are a group of their own."""
+    return account if kind in ("consumers", "operator") else kind
+
+
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"

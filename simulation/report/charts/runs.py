@@ -11,6 +11,7 @@ from scenarios.case.case import Floats
 from simulation.records.tables import NEGLIGIBLE
 from simulation.report.charts.shapes import CARRIER_COLOURS, INK, Bars, Chart, Curves, Panel, Series
 from simulation.report.days import BALANCING, DAY_AHEAD, Clock, Days, Label
+from simulation.report.measures import group_of
 
 STOCK = "Inventory used"
 
@@ -33,7 +34,7 @@ def gains_by_group(days: Days) -> dict[str, Floats]:
     """What each group received, less its true costs. Together they are minus the system's cost."""
     groups: dict[str, Floats] = defaultdict(lambda: np.zeros(len(days.designs)))
     for (kind, account), profit in days.totals("profits", "profit", ["kind", "account"]).items():
-        groups[days.legend.kind_name(account if kind in ("consumers", "operator") else kind)] += profit
+        groups[days.legend.kind_name(group_of(kind, account))] += profit
     return dict(groups)
 
 

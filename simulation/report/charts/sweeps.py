@@ -14,7 +14,7 @@ import pandas as pd
 from scenarios import Case, InputError
 from scenarios.case.case import CaseSettings, Floats
 from scenarios.files.names import did_you_mean
-from simulation.experiments.baselines import compared_points
+from simulation.experiments.baselines import VARIANT, axis_sizes, baseline_index, compared_points, designs_of
 from simulation.records.tables import NEGLIGIBLE
 from simulation.report.charts.shapes import (
     DIVERGING,
@@ -59,9 +59,33 @@ class Sweep:
         return Legend.of(self.results.summary)
 
     @cached_property
+    def variants(self) -> list[str]:
+        """Their names, if there are several to compare."""
+        names = list(self.results.study.sweep.variants) if self.results.study.sweep else []
+        return names if len(names) > 1 else []
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """Those of `runs.csv`. Where all are paired with a baseline of one design, each is a variant of its own."""
+        runs, study = self.results.runs, self.results.study
+        if not self.variants:
+            return runs
+        # A name such as 2030 may have been read as a number.
+        names = np.array(self.variants)[(runs["point"] - 1) * len(self.variants) // runs["point"].max()]
+        runs = runs.assign(**{VARIANT: names.astype(object)})
+        if runs.loc[names == names[0], "design"].nunique() > 1 or runs["design"].nunique() == 1:
+            return runs
+        several = {name for name in self.variants if len(designs_of(study, name)) > 1}
+        labels = [
+            f"{name} ({design})" if name in several else name
+            for name, design in zip(runs[VARIANT], runs["design"], strict=True)
+        ]
+        return runs.assign(run=np.arange(len(runs)), design="Variants", **{VARIANT: labels})
+
+    @cached_property
     def values(self) -> pd.DataFrame:
         """Runs × the designs of which any run finished."""
-        runs = self.results.runs
+        runs = self.runs
         finished = set(runs.loc[runs["status"] == "ok", "design"])
         done = [design for design in runs["design"].unique() if design in finished]
         measured = (
@@ -78,7 +102,7 @@ class Sweep:
 
     @cached_property
     def settings(self) -> pd.DataFrame:
-        return self.results.runs.drop_duplicates("run").set_index("run")
+        return self.runs.drop_duplicates("run").set_index("run")
 
     @cached_property
     def keys(self) -> list[str]:
@@ -96,7 +120,7 @@ class Sweep:
     @cached_property
     def gap_costs(self) -> pd.DataFrame:
         """Runs × designs. A run that release 0.1 stored has only its worst day's gap."""
-        runs = self.results.runs.set_index(["run", "design"])
+        runs = self.runs.set_index(["run", "design"])
         bound = runs["gap"] * runs["total_cost"].abs()
         return (runs["gap_cost"].fillna(bound) if "gap_cost" in runs else bound).unstack()
 
@@ -135,10 +159,14 @@ class Sweep:
     @cached_property
     def candidates(self) -> "pd.Series[str]":
         """Each run's values of the keys that are compared."""
+        if self.variants:
+            return self.settings[VARIANT]
         return self.settings["point"].map(self._points["candidate"]).map(self._candidate_names)
 
     @property
     def baseline(self) -> str:
+        if self.variants:
+            return self.variants[0]
         return self._candidate_names[self._points["candidate"][self._points["baseline_point"].iloc[0]]]
 
     @property
@@ -148,6 +176,8 @@ class Sweep:
 
     def spelt(self, candidate: str, other: str = "", *, short: bool = False) -> str:
         """A candidate by its keys, or those in which it differs from another. `short` leaves the keys unsaid."""
+        if self.variants:
+            return f"“{candidate}”"
         values = {self._candidate_names[point]: own for point, own in self._candidate_values.items()}
         ours, theirs = values[candidate], values.get(other, {})
         return " and ".join(
@@ -161,7 +191,11 @@ class Sweep:
 
     def baseline_level(self, key: str) -> Any:
         """The value of a key of the grid at the baseline."""
-        at_baseline = self.settings["point"] == self._points["baseline_point"].iloc[0]
+        study, sizes = self.results.study, axis_sizes(self.results.study)
+        assert study.sweep is not None
+        places = [0, *(baseline_index(study, name) for name in study.sweep.grid)]
+        samples = self.settings["point"].max() // np.prod(sizes)
+        at_baseline = self.settings["point"] == np.ravel_multi_index(places, sizes) * samples + 1
         return self.levels(key)[at_baseline].iloc[0]
 
     @property

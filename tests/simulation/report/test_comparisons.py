@@ -8,16 +8,17 @@ import pyarrow as pa
 import pytest
 from scipy import signal, stats
 
-from scenarios import load_case
+from scenarios import InputError, load_case
 from simulation import load_study, sweep
 from simulation.experiments.baselines import compared_points
-from simulation.experiments.sweeping import Plan, loss_of_load, paired_differences
+from simulation.experiments.differences import loss_of_load, paired_differences
+from simulation.experiments.sweeping import Plan
 from simulation.report.charts.runs import costs
 from simulation.report.charts.shapes import Curves, Legend, Series
 from simulation.report.charts.sweeps import Sweep
 from simulation.report.comparisons import run_answer, sweep_answer
 from simulation.report.days import Days
-from simulation.report.intervals import draws_needed, total_of_days
+from simulation.report.intervals import draws_needed, ratio_of_means, total_of_days
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.3, 0.6])
@@ -160,7 +161,7 @@ def test_pairing_takes_out_the_weather_that_values_share():
     study, runs = planned({"sweep.grid": {"wind.capacity_mw": [1, 2, 3]}, "sweep.replications": 3})
     runs["total_cost"] = np.tile([1e5, 9e5, 5e5], 3) + np.array([0, 0, 0, -9, -10, -11, -15, 5, -5])
     runs["power_shed_mwh"] = [9, 10, 11] * 3
-    clear, unclear = paired_differences(runs, [], study).query("measure == 'total_cost'").itertuples()
+    clear, unclear = paired_differences(runs, [], study, ["total_cost"]).itertuples()
     margin = 4.3027 / 3**0.5
     assert (clear.ci_low, clear.ci_high) == pytest.approx((-10 - margin, -10 + margin), rel=1e-4)
     # Tables of power give 34 pairs for half a standard deviation.
@@ -176,3 +177,58 @@ def test_a_sweep_opens_with_its_cheapest_value(study_of, tmp_path):
     # The demand is 12 × (90 + 130) MWh, and each costs 16 less.
     assert answer.headline.startswith("scale.plants.cost_per_mwh = 0.5 was cheapest: $42,240 (")
     assert answer.headline.endswith("less than the baseline, 1.")
+
+
+def test_fiellers_ends_are_the_ratios_that_a_t_test_just_rejects():
+    draws = np.random.default_rng(2)
+    below = draws.normal(10, 3, 8)
+    above = 0.6 * below + draws.normal(0, 2, 8)
+    found = ratio_of_means(above, below)
+    assert found.low < found.value == above.mean() / below.mean() < found.high
+    for end in (found.low, found.high):
+        assert stats.ttest_1samp(above - end * below, 0).pvalue == pytest.approx(0.05)
+    assert np.isnan(ratio_of_means(above, below - below.mean() + 0.1).low)
+
+
+COAL_ONLY = {"plants.csv": "id,bus,capacity_mw,cost_per_mwh\ncoal,<!--B,150,32\n", "wind_farms.csv": None}
+
+
+def test_variants_close_shares_of_the_gap_whatever_their_designs(study_of, tmp_path):
+    variants = {
+        "today": {},
+        "<b>some</b>": {"change": {"plants": {"coal": {"cost_per_mwh": 28}}}},
+        "2030": {"change.plants.coal.cost_per_mwh": 20, "designs": ["seq-dec", "seq-coup"]},
+        "ideal": {"change.plants.coal.cost_per_mwh": 16, "designs": "seq-coup"},
+    }
+    table = {"variants": variants, "benchmark": "ideal", "keep": "profits", "replications": 2}
+    results = sweep(
+        study_of({"days": 1, "designs": "seq-dec", "sweep": table}, COAL_ONLY), tmp_path, workers=1
+    )
+    assert list(results.shares.variant) == ["<b>some</b>", "2030", "2030"]
+    assert list(results.shares.share_percent) == pytest.approx([100 * 4 / 16, 100 * 12 / 16, 100 * 12 / 16])
+    # The demand is 2,640 MWh, and the price is the plant's cost.
+    ideal = results.differences.query("variant == 'ideal' and measure == 'total_cost'").squeeze()
+    assert (ideal.design, ideal.baseline, ideal.mean_difference) == (
+        "seq-coup",
+        "seq-dec",
+        pytest.approx(-16 * 2640),
+    )
+    gains = results.gains.query("variant == 'ideal'").set_index("group").mean_difference
+    assert [gains["power consumers"], gains.sum()] == pytest.approx([16 * 2640] * 2)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "closes the most of the gap from “today” to “ideal”: 75%" in page and "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"dayz": 1}, 'variant "other"'),
+        ({"agents.gfpp.price_eror": 0.1}, 'Did you mean "price_error"'),
+        ({"designs": ["seq-dec", "stoch-coup"]}, "needs one design"),
+    ],
+)
+def test_a_mistake_in_a_variant_is_refused_before_anything_runs(study_of, tmp_path, keys, words):
+    table = {"variants": {"today": {}, "other": keys}, "benchmark": "other"}
+    with pytest.raises(InputError, match=words):
+        sweep(study_of({"sweep": table}), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
