@@ -90,7 +90,7 @@ def components_of(extensions: Sequence[str]) -> Components:
 def _faults(components: Components) -> Iterator[str]:
     blocks, participants = components.blocks, components.participants[len(PARTICIPANTS) :]
     added = [row.table for row in components.added_tables]
-    built_in_kinds = {*Components().kinds, *WITHOUT_BIDS, "fuel", "consumers", "operator"}
+    built_in_kinds = {*Components().kinds, *WITHOUT_BIDS, "fuel", "consumers", "operator", "firm"}
     for what, names in {
         "table": [*filter(str.isidentifier, TABLES), *added],
         "kind of outage": ["cold", *components.outage_kinds],
