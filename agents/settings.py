@@ -120,8 +120,7 @@ class CoordinationSettings(Settings):
     reserve_down_mw: Multiples | None = None
     """The down reserve that the day-ahead market buys: one number, or a list by period."""
     reserve_quantile: Share | None = None
-    """Adds enough reserve in each direction to cover this quantile of the forecast error of total wind and solar
-    output."""
+    """Adds enough reserve in each direction to cover this quantile of the forecast error of net demand."""
     reserve_shortage_cost: PositiveFloat | None = None
     """The most that the operator pays for a MW of reserve for an hour. If absent, half the value of lost load."""
     gas_backed_reserve: bool = False

@@ -29,6 +29,8 @@ class Clearing:
     """Gives its problem, as the text of an `.lp` file."""
     local: bool = False
     """Whether it was found by the local search of exact flow, whose bound is a relaxation's."""
+    rough_prices: bool = False
+    """Whether a two-stage market's prices are its decomposition's, which does not know each scenario's congestion."""
 
 
 @dataclass(frozen=True, eq=False)

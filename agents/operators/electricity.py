@@ -15,7 +15,7 @@ from agents.operators.zones import ZoneRule
 from agents.participants.farms import Farm
 from agents.participants.gas_traders import GasTrader
 from agents.participants.participant import Participant
-from agents.participants.plants import interrupted
+from agents.participants.plants import interrupted, may_lack_backup
 from agents.settings import (
     CoordinationSettings,
     Rules,
@@ -91,7 +91,7 @@ class ElectricityOperator(Operator):
             miss_penalty=miss_penalty,
             fuel_caps=self._fuel_caps,
             fuel_surcharge=self._gas_surcharge,
-            reserve=self._reserve_rule.needs(outlook.forecast, backed_mw) if self._reserve_rule else None,
+            reserve=self._reserve_rule.needs(outlook, backed_mw) if self._reserve_rule else None,
             contracts=self._contracts,
         )
         return self.as_zones(book, outlook.expected)
@@ -224,7 +224,7 @@ class WindRule:
 
 
 class ReserveRule:
-    """The reserve requirement: a fixed amount each way, plus a quantile of the error in all farms' output."""
+    """The reserve requirement: a fixed amount each way, plus a quantile of the error in net demand."""
 
     def __init__(self, coordination: CoordinationSettings, case: Case, horizon: int) -> None:
         if not case.buses:
@@ -246,15 +246,17 @@ class ReserveRule:
     def leave_out(self, farm: int) -> None:
         self._capacities_mw[farm] = 0.0
 
-    def needs(self, forecast: Forecast, backed_mw: Mapping[str, Floats]) -> ReserveNeeds:
+    def needs(self, outlook: Outlook, backed_mw: Mapping[str, Floats]) -> ReserveNeeds:
         up_mw, down_mw = self._fixed_mw
         if self._quantile is not None:
+            forecast, above_mw = outlook.forecast, outlook.demand_above_forecast("power")
             expected_mw = self._capacities_mw @ forecast.expected
-            surplus_mw = self._capacities_mw @ forecast.scenarios - expected_mw
-            up_mw = up_mw + np.clip(covering(-surplus_mw, self._quantile), 0.0, expected_mw)
-            down_mw = down_mw + np.clip(
-                covering(surplus_mw, self._quantile), 0.0, self._capacities_mw.sum() - expected_mw
-            )
+            surplus_mw = self._capacities_mw @ forecast.scenarios - expected_mw - above_mw
+            # Farms can fall only to zero and rise only to their capacity. Demand has no such limit.
+            spare_mw = self._capacities_mw.sum() - expected_mw
+            most_up, most_down = (np.inf, np.inf) if above_mw.any() else (expected_mw, spare_mw)
+            up_mw = up_mw + np.clip(covering(-surplus_mw, self._quantile), 0.0, most_up)
+            down_mw = down_mw + np.clip(covering(surplus_mw, self._quantile), 0.0, most_down)
         return ReserveNeeds(up_mw, down_mw, self._shortage_cost, backed_mw)
 
 
@@ -277,10 +279,10 @@ UNBACKED = 1e-4
 
 
 def reserve_fuel(book: PowerBook, schedule: Outcome) -> Floats:
-    """GFPPs × periods: the gas that their up reserve would burn. A dual-fuel plant needs none."""
+    """GFPPs × periods: the gas that their up reserve would burn. A dual-fuel plant with backup fuel to spare needs none."""
     held_mw = schedule["reserves.up"]
     rates = [
-        mw * (0.0 if offer.backup else offer.fuel.per_mwh)
+        mw * offer.fuel.per_mwh * may_lack_backup(offer, book.period_hours)
         for offer, mw in zip(book.plants, held_mw, strict=True)
         if offer.fuel
     ]
@@ -299,7 +301,7 @@ def cap_reserve(book: PowerBook, called: Floats, unserved: Floats, *, last: bool
     delivered = np.where(short, np.maximum(called - unserved, 0.0), np.inf)
     backed_mw = dict(book.reserve.backed_mw)
     for offer, gas in zip((offer for offer in book.plants if offer.fuel), delivered, strict=True):
-        if offer.fuel and not offer.backup:
-            most_mw = np.zeros_like(gas) if last else gas / offer.fuel.per_mwh
+        if offer.fuel and (needs_gas := may_lack_backup(offer, book.period_hours)).any():
+            most_mw = np.where(needs_gas, 0.0 if last else gas / offer.fuel.per_mwh, np.inf)
             backed_mw[offer.agent] = np.minimum(most_mw, backed_mw.get(offer.agent, np.inf))
     return backed_mw

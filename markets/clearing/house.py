@@ -146,6 +146,7 @@ class ClearingHouse:
             cleared.tied,
             partial(lp_text, market, cleared.values),
             any(map(obeys_law, models)),
+            cleared.rough_prices,
         )
         self.clearings.append(clearing)
         outcomes = [

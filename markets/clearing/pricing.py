@@ -48,7 +48,12 @@ def without_penalties(market: Market, cleared: Cleared, solve: Callable[[Market]
     if priced is not cleared and market.submodels[0].good == "gas":
         while (further := _curtailing_further(market, cleared, run, priced, opened[0])) is not None:
             priced = solve(run := further)
-    return replace(cleared, marginals=priced.marginals, timed_out=cleared.timed_out or priced.timed_out)
+    return replace(
+        cleared,
+        marginals=priced.marginals,
+        timed_out=cleared.timed_out or priced.timed_out,
+        rough_prices=priced.rough_prices,
+    )
 
 
 def _curtailing_further(

@@ -30,7 +30,7 @@ JOURNAL = "journal.bin"
 REPORT = "report.html"
 NAMES_OF_KIND = {
     "run": ("tables",),
-    "sweep": ("runs.csv", "differences.csv", "sobol.csv"),
+    "sweep": ("runs.csv", "differences.csv", "loss_of_load.csv", "shares.csv", "gains.csv", "sobol.csv"),
     "tune": ("trials.csv", "best.toml"),
     "reproduce": ("reproduction.csv", "figures"),
 }
@@ -248,7 +248,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     try:
         table = pd.read_csv(
             path,
-            dtype={"account": str},
+            dtype={"account": str, "variant": str},
             keep_default_na=False,
             na_values=[""],
             float_precision="round_trip",

@@ -19,7 +19,8 @@ def idle_settings(
     sequential = not all(design.two_stage for design in designs) or study.risk.measure_value or guessing
     wind = bool(case.wind_farms) and sequential, "a wind farm and a sequential design"
     linepack = study.gas.linepack and any(p.linepack_constant for p in case.pipes), "pipes that hold linepack"
-    surprises = not all(shock.foreseen for shock in study.shocks)
+    uncertain = study.uncertainty.random_outages or bool(study.uncertainty.demand_errors)
+    surprises = uncertain or not all(shock.foreseen for shock in study.shocks)
     gfpps, stored_power = sum(plant.is_gfpp for plant in case.plants), bool(case.batteries or case.reservoirs)
     stored_gas = bool(linepack[0] or case.gas_storage)
     charged = study.coordination.imbalance_charge > 0, "coordination.imbalance_charge"
@@ -36,9 +37,15 @@ def idle_settings(
         "coordination.closing_targets": (stored_gas or stored_power, "linepack or a store"),
         "coordination.storage_regulation": (bool(case.gas_storage), "a gas store"),
         "coordination.gas_day_start_hour": (bool(case.gas_producers), "a gas producer"),
-        "coordination.reserve_quantile": (bool(case.farms), "a farm"),
+        "coordination.reserve_quantile": (
+            bool(case.farms or study.uncertainty.power_demand_error),
+            "a farm or a power demand error",
+        ),
         "coordination.gas_backed_reserve": gfpp,
-        "coordination.balancing_step_hours": (bool(case.farms) or surprises, "a farm or an unforeseen shock"),
+        "coordination.balancing_step_hours": (
+            bool(case.farms) or surprises,
+            "a farm, a demand error, random outages or an unforeseen shock",
+        ),
         "coordination.imbalance_charge": gfpp,
         "coordination.imbalance_tolerance": charged,
         "coordination.renomination_hours": charged,
@@ -61,6 +68,7 @@ def idle_settings(
         for key in getattr(study, table).model_dump(exclude_defaults=True)
     }
     idle = {key: f"it needs {need}" for key, (met, need) in needs.items() if key in given and not met}
+    idle |= study.uncertainty.idle_keys(case, study.shocks)
     if case.farms_with_availability and not study.wind.follows(case):
         idle["The farms' availability"] = f'the study names wind.source = "{study.wind.source}"'
     if study.power.always_on and study.power.commitment:

@@ -86,6 +86,8 @@ class StudyInputs:
             # Runs are numbered in the order of these keys.
             table = keys[experiment]
             fingerprint["the order of the varied keys"] = [*table.get("grid", ()), *table["ranges"]]
+            if table.get("variants"):
+                fingerprint["the order of the variants"] = list(table["variants"])
         return {key: json.dumps(value) for key, value in fingerprint.items()}
 
     def placed(self, study: Study, scratch: Path) -> Study:

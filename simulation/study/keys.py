@@ -77,6 +77,8 @@ TABLES_OF_KEYS = {("sweep", "grid"), ("tune", "held_out")}
 
 def anchored(parts: tuple[str, ...], value: Any, folder: Path) -> Any:
     """The value of a key, with every path in it taken from the folder."""
+    if parts[:2] == ("sweep", "variants") and len(parts) > 3:
+        return anchored((*split_key(parts[3]), *parts[4:]), value, folder)
     if parts[:2] in TABLES_OF_KEYS and len(parts) > 2:
         return anchored((*split_key(parts[2]), *parts[3:]), value, folder)
     if isinstance(value, Mapping):

@@ -27,7 +27,9 @@ def labelled(seed):
     }
     for table in ("buses", "plants", "gas_nodes", "gas_producers"):
         rows = getattr(case, table)
-        tables[table] = tuple(row.model_copy(update={"name": row.id} | changes.get(row.id, {})) for row in rows)
+        tables[table] = tuple(
+            row.model_copy(update={"name": row.id} | changes.get(row.id, {})) for row in rows
+        )
     return replace(case, **tables)
 
 
@@ -47,7 +49,9 @@ def study_of(case, designs, **keys):
             "down_factor": 0.8,
         },
         "contracts": {
-            "transport": {ids["gas-C"]: {"firm_capacity": 200, "reservation_fee": 0.2, "interruptible_fee": 0.1}},
+            "transport": {
+                ids["gas-C"]: {"firm_capacity": 200, "reservation_fee": 0.2, "interruptible_fee": 0.1}
+            },
             "swing": {"winter": swing},
         },
         "virtual_bids": {"power_mw": {ids["B"]: 20}, "gas": {ids["Y"]: 50}},
@@ -71,13 +75,19 @@ def test_the_ledger_sums_to_zero_and_ids_do_not_matter(seed, design):
     first, second = (simulate(study_of(case, design)) for case in (labelled(seed), renamed(labelled(seed))))
     ledger = first.ledger
     assert {"imbalance", "transport", "swing", "forward"} <= set(ledger.market)
-    assert ledger.groupby(["day", "market", "stage"]).amount.sum().abs().max() < 1e-7 * ledger.amount.abs().max()
+    assert (
+        ledger.groupby(["day", "market", "stage"]).amount.sum().abs().max() < 1e-7 * ledger.amount.abs().max()
+    )
     assert first.profits.profit.sum() == approx(-first.costs.total_cost.sum())
     assert second.costs.adjusted_cost.to_numpy() == approx(first.costs.adjusted_cost.to_numpy(), rel=1e-5)
 
 
 def test_an_interrupted_run_resumes_to_the_same_results(tmp_path):
-    outages = {"random_outages": True, "forced_outage_rate": {"plant": 0.2}, "mean_repair_hours": {"plant": 4}}
+    outages = {
+        "random_outages": True,
+        "forced_outage_rate": {"plant": 0.2},
+        "mean_repair_hours": {"plant": 4},
+    }
     keys = {f"uncertainty.{key}": value for key, value in outages.items()} | {"days": 4, "gas.flow": "exact"}
     study = study_of(labelled(2), ["gas-first", "stoch-coup"], **keys, **{"solver.gap": 1e-4})
 
