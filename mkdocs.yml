@@ -39,7 +39,10 @@ nav:
       - import.md
       - rts-gmlc.md
       - coordination.md
+      - reforms.md
+      - uncertainty.md
       - strategies.md
+      - firms.md
       - sweeps.md
       - report.md
       - extending.md

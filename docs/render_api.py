@@ -45,7 +45,7 @@ SECTIONS = {
     },
     "Strategies": {
         "Strategy": "memory offer learn",
-        "FuelStrategy": "needs_coupled_price gas_price",
+        "FuelStrategy": "needs_coupled_price gas_price gas_bid",
         "View": "day periods periods_per_day period_hours scenarios coupled_gas_price rng over_horizon",
         "Observation": "day day_ahead_price balancing_price scheduled delivered profit shortage gas",
         "FuelObservation": "day_ahead_price balancing_price scheduled delivered unserved",
@@ -55,7 +55,8 @@ SECTIONS = {
         "StorageOffer": "level_min level_max opening_level closing_level injection_max withdrawal_max closing_value",
     },
     "Designs, constraints and components": {
-        "TradingDay": "believed_gas_prices clear_power nominations expected_nominations clear_gas clear_together",
+        "TradingDay": "believed_gas_prices clear_power nominations expected_nominations gas_bids clear_gas "
+        "clear_together",
         "Schedule": "power gas",
         "constraint": "",
         "Component": "table kind id largest_supply faults",

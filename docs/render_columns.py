@@ -15,11 +15,12 @@ from scenarios import limits
 from scenarios.case.case import ROW_CLASSES
 from scenarios.case.demand import SHARE_CLASSES
 from scenarios.case.loading import OTHER_FORMS, CaseFile
-from scenarios.case.row import LABELS, Component, Varies
+from scenarios.case.row import Component, Fallible, Varies
 from scenarios.files.downloads import NamedColumns, NamedSeries
 
 PAGES = [Path(__file__).with_name(name) for name in ("cases.md", "files.md")]
 SECTION = re.compile(r"(<!-- rendered: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+SHARED = [name for name in Fallible.model_fields if name != "id"]
 LIMITS = {
     "Bytes in a file": limits.MAX_FILE_BYTES,
     "Bytes in an unpacked workbook or archive": limits.MAX_UNPACKED_BYTES,
@@ -40,6 +41,7 @@ def rendered(page: str) -> str:
         "series": _fields(NamedSeries, "Key"),
         "tables": "\n".join(_tables()),
         "labels": _fields(Component, "Column", hidden=["id"]),
+        "outages": _fields(Fallible, "Column", hidden=Component.model_fields),
         "limits": "| What | At most |\n|---|---|\n"
         + "".join(f"| {k} | {v:,} |\n" for k, v in LIMITS.items()),
     }
@@ -51,7 +53,9 @@ def _tables() -> Iterator[str]:
         yield f"### `{name}`\n"
         for form in (row_class, *OTHER_FORMS.get(name, ())):
             opening = "" if form is row_class else "A row may instead take this form. "
-            yield f"{opening}{cleandoc(form.__doc__ or '')}\n\n{_fields(form, 'Column', LABELS)}"
+            yield f"{opening}{cleandoc(form.__doc__ or '')}\n\n{_fields(form, 'Column', SHARED)}"
+            if issubclass(form, Fallible):
+                yield "It may also have the columns for [random outages](#outage-rates).\n"
 
 
 def _fields(model: type[BaseModel], title: str, hidden: Collection[str] = ()) -> str:

@@ -1,4 +1,4 @@
-"""Rewrites the tables of keys in studies.md and sweeps.md from the classes that validate a study.
+"""Rewrites the tables of keys in the manual from the classes that validate a study.
 
 Run it after a change to a settings class: `python docs/render_study_keys.py`.
 """
@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 
 from simulation.study.settings import Study
 
-PAGES = [Path(__file__).with_name(name) for name in ("studies.md", "sweeps.md")]
+PAGES = [Path(__file__).with_name(name) for name in ("studies.md", "sweeps.md", "firms.md")]
 SECTION = re.compile(r"(<!-- keys of: ([\w.]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 

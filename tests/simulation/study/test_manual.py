@@ -7,10 +7,10 @@ import pytest
 from simulation import Study
 
 DOCS = Path(__file__).parents[3] / "docs"
-PAGES = [(DOCS / name).read_text(encoding="utf-8") for name in ("studies.md", "sweeps.md")]
+PAGES = [(DOCS / name).read_text(encoding="utf-8") for name in ("studies.md", "sweeps.md", "firms.md")]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=["studies", "sweeps"])
+@pytest.mark.parametrize("page", PAGES, ids=["studies", "sweeps", "firms"])
 def test_the_tables_of_keys_are_current(page):
     rendered = runpy.run_path(str(DOCS / "render_study_keys.py"))["rendered"]
     assert rendered(page) == page, "run python docs/render_study_keys.py"
