@@ -161,12 +161,9 @@ def _on_gas_alone(offer: PlantOffer, gas: Floats | float) -> Floats:
 def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) -> PlantOffer:
     """The offer with the ceiling that its outages and fuel caps set, and the down reserve to get under it.
 
-    A period that its series make unavailable is planned for. It is an outage only if it comes too soon for that.
+    An outage's ceiling is known by being no more than what is available. All others are worked out afresh.
     """
-    planned = (offer.available_mw == 0) & _in_time_to_stop(offer)
-    ceiling = np.where(offer.quantity.any(axis=0) | planned, np.inf, 0.0)
-    derated = (offer.ceiling_mw <= offer.available_mw) & (offer.available_mw > 0)
-    ceiling = np.minimum(ceiling, np.where(derated, offer.available_mw, np.inf))
+    ceiling = np.where(offer.ceiling_mw <= offer.available_mw, offer.available_mw, np.inf)
     if offer.fuel:
         on_gas = _on_gas_alone(offer, offer.fuel.limit)
         ceiling = np.minimum(ceiling, np.where(may_lack_backup(offer, hours), on_gas, np.inf))
@@ -245,12 +242,6 @@ class ThermalPlant(Seller[PlantOffer]):
         terms = self._with_co2(self.offer_terms(outlook), self.plant.co2_per_mwh)
         return PlantOffer(**terms, **self._plant_terms(outlook.expected.series, 0.0))
 
-    def bid(self, outlook: Outlook, truthful: PlantOffer | None = None) -> PlantOffer:
-        offer = super().bid(outlook, truthful)
-        if offer.ramps or offer.commitment:
-            return interrupted(offer, None, self._case_settings.period_hours)
-        return offer
-
     def rebid(self, bid: PlantOffer, conditions: Conditions, scheduled: Outcome | None) -> PlantOffer:
         offer = super().rebid(bid, conditions, scheduled)
         if scheduled is not None and (self.row.kind, self.name) in conditions.shares_left:
@@ -303,14 +294,22 @@ class ThermalPlant(Seller[PlantOffer]):
         self.running.state = PlantState(**state["running"])
 
     def _under(self, conditions: Conditions, bid: PlantOffer) -> PlantOffer:
-        """A plant drops at once to what a partial outage leaves, and from there on its ramps hold again."""
-        offer = super()._under(conditions, bid)
-        if (most := self._derated(conditions)) is None:
+        """A plant drops at once to what an outage leaves, and from there on its ramps hold again.
+
+        A period that its series make unavailable is planned for, and is an outage only if it comes too soon for that.
+        Whatever a strategy withholds is never one.
+        """
+        offer, whole = super()._under(conditions, bid), self.available(conditions.series)
+        working = conditions.in_service(self.row.kind, self.name) * np.minimum(whole, self.widths.sum()) > 0
+        most = np.where(working, np.inf, 0.0)
+        if (derated := self._derated(conditions)) is not None:
+            most = np.minimum(most, derated)
+        if np.isinf(most).all():
             return offer
-        # Where nothing is left it has tripped, which its offer of nothing already says.
-        most = np.where(most > 0, most, np.inf)
+        planned = (whole == 0) & _in_time_to_stop(offer)
         falls = most < np.r_[self.running.state.output_mw or 0.0, most[:-1]]
-        return _held_to_available(replace(offer, available_mw=np.minimum(offer.available_mw, most)), falls)
+        offer = replace(offer, available_mw=np.minimum(offer.available_mw, most))
+        return _held_to_available(offer, (falls | (most == 0)) & ~planned)
 
     def _derated(self, conditions: Conditions) -> Floats | None:
         most = super()._derated(conditions)

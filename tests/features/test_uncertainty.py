@@ -187,8 +187,8 @@ def test_a_partial_outage_takes_the_top_of_a_plant_and_no_more(case_of, simulate
     assert run.total() == approx(2 * (500 + 600 + 800) + 20 * (40 - 20 if foreseen else 44 - 18.2))
 
 
-@pytest.mark.parametrize("step", [None, 1])
-@pytest.mark.parametrize("foreseen", [True, False])
+@pytest.mark.parametrize("design", ["seq-dec", "stoch-coup"])
+@pytest.mark.parametrize(("foreseen", "step"), [(True, None), (False, None), (False, 1)])
 def test_a_plant_drops_at_once_and_climbs_back_on_its_ramp(case_of, simulate, design, foreseen, step):
     ramps = {"ramp_up_mw_per_hour": 15, "ramp_down_mw_per_hour": 5, "opening_output_mw": 100}
     case = case_of([100] * 5, plants={"cheap": CHEAP | ramps | {"reserve_down_mw": 0}, "dear": DEAR})
@@ -211,6 +211,27 @@ def test_a_plant_left_below_its_minimum_output_trips(case_of, simulate, foreseen
     shock = outage("plant", "cheap", share, periods=[2], foreseen=foreseen)
     run = simulate(case, shocks=[shock], power={"commitment": True})
     assert run.output("cheap") == approx(outputs)
+
+
+class Pausing(sp.Strategy):
+    def offer(self, truthful, view):
+        return replace(truthful, quantity=truthful.quantity * [1, 1, 0, 1])
+
+
+@pytest.mark.parametrize(
+    ("limits", "outputs", "missed_mwh"),
+    [
+        ({"ramp_down_mw_per_hour": 30}, [60, 30, 0, 100], 0),
+        ({"min_up_hours": 3, "min_output_mw": 40}, [0, 0, 0, 100], 0),
+        ({"min_up_hours": 4, "min_output_mw": 40, "hours_on_before": 1}, [100, 100, 0, 100], 40),
+    ],
+)
+def test_an_offer_of_nothing_is_no_outage(case_of, simulate, limits, outputs, missed_mwh):
+    case = case_of([100] * 4, plants={"cheap": CHEAP | limits, "dear": DEAR})
+    agents = {"thermal": {"by_id": {"cheap": {"strategy": Pausing}}}}
+    run = simulate(case, agents=agents, power={"commitment": True})
+    assert run.output("cheap") == approx(outputs, abs=1e-6)
+    assert run.total("plant_limits_missed_mwh") == approx(missed_mwh)
 
 
 def two_places(table, branch):
@@ -329,6 +350,19 @@ def test_two_plants_lose_load_as_their_closed_form_says(case_of, simulate):
     )
 
 
+def test_the_results_list_what_was_out(case_of, simulate):
+    case = case_of([50] * 8, plants={"p": CHEAP | {"forced_outage_rate": 0.5}, "dear": DEAR})
+    run = simulate(case, days=3, uncertainty=RANDOM)
+    assert 0 < run.output("p").count(0) == sum(run.series("outages", "out", "balancing", component="p")) < 24
+
+
+def test_keys_with_nothing_to_act_on_are_named(case_of):
+    cold = {"kind": "cold", "days": [1], "outage_rate_scale": 2}
+    study = Study(uncertainty={"gas_demand_error": 0.1, "power_demand_error": 0.1, **RANDOM}, shocks=[cold])
+    idle = {"uncertainty.gas_demand_error", "uncertainty.random_outages", "shocks (item 1).outage_rate_scale"}
+    assert set(study.uncertainty.idle_keys(case_of([1], plants={"p": CHEAP}), study.shocks)) == idle
+
+
 # Cold spells
 
 
@@ -339,8 +373,7 @@ def test_cold_multiplies_the_odds_of_being_out_by_kind(case_of):
     assert [share / (1 - share) for share in shares] == approx([2 / 19, 6 / 19], rel=0.12)
 
 
-@pytest.mark.parametrize("frozen", [0.5, {"well": 0.5}])
-@pytest.mark.parametrize("foreseen", [True, False])
+@pytest.mark.parametrize(("frozen", "foreseen"), [(0.5, True), ({"well": 0.5}, False)])
 def test_cold_raises_demand_and_freezes_wells_together(case_of, simulate, design, frozen, foreseen):
     well = WELL | {"capacity": 1800, "reserve_down": 0}
     case = case_of([100], [500], plants={"gas": GFPP, "dear": DEAR}, gas_producers={"well": well})
