@@ -158,7 +158,7 @@ def _on_gas_alone(offer: PlantOffer, gas: Floats | float) -> Floats:
     return np.asarray(np.maximum(gas / offer.fuel.per_mwh, STAYS_ON_MW if offer.backup else 0.0))
 
 
-def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) -> PlantOffer:
+def interrupted(offer: PlantOffer, scheduled_mw: Floats, hours: float) -> PlantOffer:
     """The offer with the ceiling that its outages and fuel caps set, and the down reserve to get under it.
 
     An outage's ceiling is known by being no more than what is available. All others are worked out afresh.
@@ -169,8 +169,6 @@ def interrupted(offer: PlantOffer, scheduled_mw: Floats | None, hours: float) ->
         ceiling = np.minimum(ceiling, np.where(may_lack_backup(offer, hours), on_gas, np.inf))
     if not offer.backup:
         ceiling[ceiling < NEGLIGIBLE_MW] = 0.0
-    if scheduled_mw is None:
-        return replace(offer, ceiling_mw=ceiling)
     capped = offer.fuel is not None and np.isfinite(offer.fuel.limit).any()
     if (offer.ramps or offer.commitment) and (capped or np.isfinite(ceiling).any()):
         ceiling = _with_recovery(offer, ceiling, scheduled_mw, hours)

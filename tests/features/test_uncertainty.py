@@ -133,6 +133,17 @@ def test_a_two_stage_market_solves_the_newsvendor_problem(case_of, clear, design
     assert run.prices() == approx([30], rel=1e-4)
 
 
+def test_reserve_covers_the_error_in_demand(case_of, simulate):
+    """The next draw lies below the largest of nine with a chance of 0.9."""
+    case = case_of([100], plants={"dear": DEAR})
+    keys = {"uncertainty": {"power_demand_error": 0.1}, "wind": {"scenarios": 9}}
+    run = simulate(case, coordination={"reserve_quantile": 0.9}, **keys)
+    demands = [s.power_demand[0, 0] for s in world_of(case, **keys).outlook(1).scenarios]
+    assert run.series("reserve_prices", "requirement_mw", "day_ahead") == approx(
+        [max(demands) - 100, 100 - min(demands)]
+    )
+
+
 def test_a_reduction_keeps_the_median_demand_and_the_evaluation_keeps_all(case_of, simulate):
     case, wind = case_of([100], plants={"dear": DEAR}), {"scenarios": 9}
     keys = {"uncertainty": {"power_demand_error": 0.2}, "evaluate": "scenarios"}
