@@ -279,7 +279,7 @@ UNBACKED = 1e-4
 
 
 def reserve_fuel(book: PowerBook, schedule: Outcome) -> Floats:
-    """GFPPs × periods: the gas that their up reserve would burn. A dual-fuel plant with backup fuel to spare needs none."""
+    """GFPPs × periods: the gas that their up reserve would burn. One with backup fuel to spare needs none."""
     held_mw = schedule["reserves.up"]
     rates = [
         mw * offer.fuel.per_mwh * may_lack_backup(offer, book.period_hours)
