@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from scenarios import InputError
 from simulation.report.charts import networks as maps
-from simulation.report.charts import runs, sweeps
+from simulation.report.charts import reforms, runs, sweeps
 from simulation.report.charts.shapes import DESIGN_COLOURS, Chart
 from simulation.report.days import STAGES, days_of
 from simulation.report.drawing import STYLE, draw, draw_networks
@@ -25,8 +25,10 @@ __all__ = [
     "DESIGN_COLOURS",
     "STYLE",
     "accuracy",
+    "contracts",
     "costs",
     "dispatch",
+    "firms",
     "gains",
     "gfpp_beliefs",
     "gfpp_outcomes",
@@ -73,7 +75,7 @@ def prices(results: Results) -> Figure:
 
 
 def storage(results: Results) -> Figure:
-    """Total linepack, and the levels of gas storage and batteries, after balancing.
+    """Total linepack, and the levels of gas storage, batteries and reservoirs, after balancing.
 
     >>> stored = sp.Case.from_tables(**case.tables(), batteries=[{"id": "b", "bus": "A", "energy_mwh": 40}])
     >>> figure = sp.figures.storage(sp.simulate(sp.load_study(study, {"case": stored})))
@@ -95,6 +97,23 @@ def gfpp_outcomes(results: Results) -> Figure:
     >>> figure = sp.figures.gfpp_outcomes(results)
     """
     return _drawn(runs.outcomes(days_of(results)), "gas-fired plant")
+
+
+def firms(results: Results) -> Figure:
+    """Each firm's profit and mark-up, and what it chose to add or withhold on each day.
+
+    >>> figure = sp.figures.firms(sp.simulate(sp.load_study(study, {"change.plants.base.owner": "North"})))
+    """
+    return _drawn(reforms.firms(days_of(results)), "firm")
+
+
+def contracts(results: Results) -> Figure:
+    """What each party received under transport and swing contracts, imbalance charges and forwards.
+
+    >>> keys = {"change.plants.base.owner": "North", "firms.North.forwards": [{"quantity": 10, "price": 1}]}
+    >>> figure = sp.figures.contracts(sp.simulate(sp.load_study(study, keys)))
+    """
+    return _drawn(reforms.contracts(days_of(results)), "payment under a contract")
 
 
 def accuracy(results: Results) -> Figure:
@@ -135,7 +154,7 @@ def networks(
 
 
 def responses(results: Results, measure: str = "total_cost") -> Figure:
-    """For a sweep: a column of `runs` against each key, with 95% confidence bands.
+    """For a sweep: a column of `runs` against each key, and its paired differences with 95% bands.
 
     >>> figure = sp.figures.responses(swept, "adjusted_cost")
     """

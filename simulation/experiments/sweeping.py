@@ -300,7 +300,8 @@ def _write_kept(folder: Folder, plan: Plan, logbook: Logbook, name: str) -> bool
     """One table by day, of every run that did not fail. Returns whether there was any."""
 
     def parts() -> Iterator[tuple[dict[str, Any], dict[str, list[Any]]]]:
-        return ((labels, row["kept"][name]) for labels, row in _labelled_rows(plan, logbook) if "kept" in row)
+        rows = _labelled_rows(plan, logbook)
+        return ((labels, row["kept"][name]) for labels, row in rows if name in row.get("kept", ()))
 
     if columns := dict.fromkeys(column for _, table in parts() for column in table):
         rows = (

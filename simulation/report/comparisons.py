@@ -27,6 +27,7 @@ from simulation.report.intervals import (
     total_of_days,
 )
 from simulation.report.measures import LOSS_OF_LOAD, counted, measure_label, money, number, share, spelt_date
+from simulation.study.keys import flattened
 from simulation.study.settings import Study
 
 # How far other tie-breaking rules move the bundled system's costs, as docs/reproduction.md measures it.
@@ -46,7 +47,7 @@ class Comparison:
     baseline_cost: float
     draw: Literal["day", "replication"]
     is_random: bool
-    """Whether another seed could give other costs."""
+    """Whether the weather is a sample, so that other weather could give other costs."""
     gap_cost: float
     """How far either cost may lie from its optimum."""
     tie_share: float = 0.0
@@ -103,6 +104,8 @@ class Comparison:
         if found.count == 1 and self.is_random:
             key = "days" if self.draw == "day" else "sweep.replications"
             lines.append(f"One {self.draw} cannot separate that from the weather: raise {key}.")
+        elif found.count == 1 and self.draw == "replication":
+            lines.append("No seed changes this study's weather, so that holds for its own days alone.")
         elif found.count > 1 and not denoised(found.margin, self.baseline_cost):
             lines.append(f"All {draws} gave the same difference, so they say nothing of other weather.")
         elif found.count > 1:
@@ -125,9 +128,9 @@ class Comparison:
         return lines
 
 
-def ties_remark(tie_share: float) -> str:
+def ties_remark(tie_share: float, saving: str = "The saving") -> str:
     return (
-        f"The saving is under {100 * tie_share:g}%, which is how far other tie-breaking rules move costs on the "
+        f"{saving} is under {100 * tie_share:g}%, which is how far other tie-breaking rules move costs on the "
         "bundled system; vary power.ties to test it here."
     )
 
@@ -157,7 +160,25 @@ class Answer:
 
 
 def _is_random(study: Study, case: Case | None) -> bool:
-    return study.evaluate == "realised" and (case is None or bool(case.farms))
+    """Whether another seed could give other costs. A sweep over several cases is taken to have farms."""
+    risk, wind = study.uncertainty, study.wind
+    if risk.random_outages or risk.demand_errors:
+        return True
+    if case is not None and wind.follows(case) and len(case.farms_with_availability) == len(case.farms):
+        return wind.forecast_error > 0
+    is_drawn = wind.source in ("generated", "case") or (
+        wind.source == "scenarios" and study.evaluate == "realised"
+    )
+    return is_drawn and (case is None or bool(case.farms))
+
+
+def _is_sweep_random(sweep: Sweep) -> bool:
+    """The swept keys may bring in chance where the study has none."""
+    study = sweep.results.study
+    assert study.sweep is not None
+    keys = [*sweep.keys, *(key for own in study.sweep.variants.values() for key in flattened(own))]
+    draws = ("uncertainty", "seed", "wind.source", "wind.forecast_error", "evaluate")
+    return _is_random(study, sweep.case) or any(key.startswith(draws) for key in keys)
 
 
 def _tie_share(study: Study, case: Case | None, designs: Sequence[str]) -> float:
@@ -234,6 +255,10 @@ def run_answer(days: Days, summaries: Mapping[str, Mapping[str, Any]]) -> Answer
     # A summary holds the gap of a clearing that proved no bound as None.
     gaps |= {design: math.inf for design, own in summaries.items() if own["gap"] is None}
 
+    # A history's days are a sample of the weather, though no seed draws them. One day's expectation is no sample.
+    is_random = _is_random(days.study, days.case) or days.study.wind.source == "history"
+    is_random &= days.count > 1 or days.study.evaluate == "realised"
+
     def compare(design: str, baseline: str) -> Comparison:
         total = float(costs[baseline].sum())
         found = total_of_days(denoised(costs[design] - costs[baseline], costs[baseline]))
@@ -243,7 +268,7 @@ def run_answer(days: Days, summaries: Mapping[str, Mapping[str, Any]]) -> Answer
             replace(found, value=float(denoised(found.value, total))),
             total,
             "day",
-            _is_random(days.study, days.case),
+            is_random,
             max(gaps[design], gaps[baseline]),
             _tie_share(days.study, days.case, (design, baseline)),
         )
@@ -365,9 +390,10 @@ def _of_shares(sweep: Sweep, design: str) -> Answer | None:
     }
     lines = [f"The gap is {gap.amount(currency)} a run.", *gap.reasons(currency)]
     if not (gap.is_clear or gap.is_untested):
-        headline = _opened(under, f"the gap from {span} is not clear of zero, so no share of it is settled.")
+        ends = f"{sweep.spelt(baseline)} and {sweep.spelt(benchmark)}"
+        headline = _opened(under, f"no share is settled, since {ends} cannot be told apart.")
     elif found[best].value <= 0:
-        headline = _opened(under, f"no variant closes any of the gap from {span}.")
+        headline = _opened(under, f"no variant was seen to close any of the gap from {span}.")
     else:
         interval = (
             f" (95% interval {intervals[best]})" if intervals[best] else f", {ON_ONE_DRAW}" * gap.is_untested
@@ -377,11 +403,13 @@ def _of_shares(sweep: Sweep, design: str) -> Answer | None:
         rivals = (compare(best, name) for name in (*others, baseline))
         if close := [sweep.spelt(own.baseline) for own in rivals if not (own.is_clear or own.is_untested)]:
             lines.append(f"{sweep.spelt(best)} cannot be told apart from {' or '.join(close)}.")
+    if 0 < savings[best].mean() < _tie_share(study, sweep.case, ()) * gap.baseline_cost:
+        lines.append(ties_remark(TIE_SHARE, f"The saving of {sweep.spelt(best)}"))
     rows = [[name, _percent(own.value), intervals[name] or "none"] for name, own in found.items()]
     note = "The intervals are Fieller's, paired by seed. There is none unless the gap is clear of zero."
     title = _opened(under, "the share of the gap that each variant closes")
     return Answer(
-        headline, [" ".join(lines)], [Listing(title, [VARIANT, "Share", "95% interval"], rows, note)]
+        headline, [" ".join(lines)], [Listing(title, ["Variant", "Share", "95% interval"], rows, note)]
     )
 
 
@@ -417,13 +445,13 @@ def _gains(sweep: Sweep) -> list[Listing]:
     note = "Revenue less true costs, in a run. Below zero, a group pays. ± gives the 95% interval, paired by seed."
     note += " The other points are in gains.csv." * (len(rows) < len(cells))
     title = f"Who gains and who pays, against {sweep.spelt(sweep.baseline)} ({sweep.currency})"
-    return [Listing(title, [VARIANT, *map(sweep.legend.kind_name, moved)], rows, note)] if rows else []
+    return [Listing(title, ["Variant", *map(sweep.legend.kind_name, moved)], rows, note)] if rows else []
 
 
 def _of_swept_designs(sweep: Sweep) -> Answer:
     whole, study = sweep.values.dropna(), sweep.results.study
     if whole.empty:
-        return Answer("In no run did every design finish.")
+        return Answer("No run has a result for every design, so the designs are not compared.")
     draws, gaps = whole.groupby(sweep.draws).mean(), sweep.gap_costs.loc[whole.index].mean()
 
     def compare(design: str, baseline: str) -> Comparison:
@@ -442,7 +470,7 @@ def _paired(
     cost = float(draws[baseline].mean())
     found = mean_of_replications(denoised((draws[name] - draws[baseline]).to_numpy(), cost))
     found = replace(found, value=float(denoised(found.value, cost)))
-    is_random = _is_random(sweep.results.study, sweep.case)
+    is_random = _is_sweep_random(sweep)
     return Comparison(name, baseline, found, cost, "replication", is_random, gap, tie_share)
 
 

@@ -141,6 +141,17 @@ class Days:
                 ]
         return dict(sums)
 
+    def daily_by(self, table: str, column: str, by: Sequence[str]) -> dict[Label, Floats]:
+        """For each label, designs × days, from a table by day. Rows of one label and day are summed."""
+        sums: dict[Label, Floats] = defaultdict(lambda: np.zeros((len(self.designs), self.count)))
+        for piece in filter(len, self.pieces(table)):
+            (design, day), values = self._places(piece), piece[column].to_numpy()
+            labels, which = _labels(piece, by)
+            for k, label in enumerate(labels):
+                rows = which == k
+                np.add.at(sums[label], (design[rows], day[rows]), values[rows])
+        return dict(sums)
+
     def means(
         self, table: str, columns: Sequence[str], by: Sequence[str], clock: Clock | None = None
     ) -> dict[Label, Floats]:

@@ -96,7 +96,11 @@ def _simulate_design(study: Study, design: str, inputs: StudyInputs) -> Row:
     costs = results.table("costs")
     figures = summarise(costs)
     figures["gap_cost"] = float(gap_cost(costs["gap"].to_numpy(), costs["total_cost"].to_numpy()))
-    kept = {name: pa.concat_tables(results.pieces(name)).to_pydict() for name in keep}
+    kept = {
+        name: pa.concat_tables(results.pieces(name)).to_pydict()
+        for name in keep
+        if name in results.summary["tables"]
+    }
     warnings = " | ".join(results.warnings)
     for name, measure in measures.items():
         if name in figures:

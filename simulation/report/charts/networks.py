@@ -15,7 +15,7 @@ from scenarios.case.gas import GasBranch
 from scenarios.case.row import Component
 from scenarios.case.topology import gas_graph, power_graph
 from simulation.report.charts.shapes import LEAST_SPAN
-from simulation.report.days import STAGES, Clock, Days, Label
+from simulation.report.days import DAY_AHEAD, STAGES, Clock, Days, Label
 
 # At 16 bytes for 3 numbers, this keeps the page's map under 9 MB.
 MOST_NUMBERS = 1_600_000
@@ -91,6 +91,9 @@ def _power(days: Days, clock: Clock, prices: Mapping[Label, Floats]) -> Network:
         fixed = varying is None or line.id not in varying.ids
         full = FULL * line.capacity_mw if line.capacity_mw and fixed else None
         flows[Branch(line.title, line.kind, row[line.from_bus], row[line.to_bus], full)] = lines[line.id,][0]
+    if days.study.power.pricing == "zonal":
+        for flow in flows.values():
+            flow[:, DAY_AHEAD] = np.nan
     flows |= _carried(days, clock, "power", row)
     nodes = [
         Node(

@@ -179,7 +179,7 @@ def prices(days: Days) -> Chart:
             values = means[market,][0, :, stage] / len(nodes)
             values *= np.abs(values) > LEAST_PRICE
             panels.append(
-                _over_time(days, f"{market.capitalize()}, {name}", f"Price ({days.currency}/{unit})", values)
+                over_time(days, f"{market.capitalize()}, {name}", f"Price ({days.currency}/{unit})", values)
             )
     panels = [replace(panel, cuts_spikes=True) for panel in (*panels, *_zonal_prices(days))]
     caption = "The plain mean over all buses, or all gas nodes. The map has each one's own price."
@@ -212,17 +212,15 @@ def storage(days: Days) -> Chart:
     if days.case.pipes:
         held = np.sum([*days.means("pipes", ["linepack"], ["pipe"]).values()], axis=0)[0, :, BALANCING]
         if held.any():
-            panels.append(_over_time(days, "Linepack, all pipes", f"Gas held ({unit})", held))
-    names: Mapping[str, tuple[str, str]] = {
-        "gas": ("Gas storage, all sites", f"Gas held ({unit})"),
-        "power": (
-            f"Batteries{' and reservoirs' * bool(days.case.reservoirs)}, all sites",
-            "Energy held (MWh)",
-        ),
-    }
-    for (market,), levels in days.means("storage", ["level"], ["market"]).items():
-        held = levels[0, :, BALANCING]
-        panels.append(replace(_over_time(days, *names[market], held * (held > NEGLIGIBLE)), y_range=(0, 0)))
+            panels.append(over_time(days, "Linepack, all pipes", f"Gas held ({unit})", held))
+    reservoirs, sums = {own.id for own in days.case.reservoirs}, dict[tuple[str, str], Floats]()
+    for (market, agent), levels in days.means("storage", ["level"], ["market", "storage"]).items():
+        power = "Reservoirs" if agent in reservoirs else "Batteries"
+        names = ("Gas storage", f"Gas held ({unit})") if market == "gas" else (power, "Energy held (MWh)")
+        sums[names] = sums.get(names, 0.0) + levels[0, :, BALANCING]
+    for (name, label), held in sums.items():
+        panel = over_time(days, f"{name}, all sites", label, held * (held > NEGLIGIBLE))
+        panels.append(replace(panel, y_range=(0, 0)))
     return Chart(
         "Linepack and storage", f"{_final(days)} Levels are those at the end of each period.", panels
     )
@@ -234,23 +232,26 @@ def accuracy(days: Days) -> Chart:
         columns["weymouth_error"] = ("Worst Weymouth error", "Share of the pipe's largest flow (%)", 100)
     columns |= {
         "power_shed_mwh": ("Power shed", "Energy (MWh)", 1),
+        "loss_of_load_hours": ("Loss of load", "Time (h)", 1),
         "gas_shed": ("Gas shed", f"Gas ({days.case.settings.gas_unit})", 1),
         "linepack_missed": ("Closing linepack missed", f"Gas ({days.case.settings.gas_unit})", 1),
     }
-    panels, numbers = [], np.arange(1.0, days.count + 1)
-    origin = days.origin and days.origin - days.day_length
+    panels = []
     for column, (title, label, scale) in columns.items():
         values = scale * days.daily(column)
         values *= values > NEGLIGIBLE
-        if scale > 1 or values.any():
+        if scale > 1 or (values > 0).any():
             series = days.legend.by_design(dict(zip(days.designs, values, strict=True)))
-            panels.append(
-                Curves(title, "Date" if origin else "Day", label, numbers, series, 0.0, (0, 0), origin)
-            )
+            panels.append(by_day(days, title, label, series))
     return Chart("Day by day", "Shedding and missed targets appear only if there were any.", panels)
 
 
-def _over_time(days: Days, title: str, label: str, values: Floats) -> Curves:
+def by_day(days: Days, title: str, label: str, series: list[Series]) -> Curves:
+    origin, numbers = days.origin and days.origin - days.day_length, np.arange(1.0, days.count + 1)
+    return Curves(title, "Date" if origin else "Day", label, numbers, series, y_range=(0, 0), origin=origin)
+
+
+def over_time(days: Days, title: str, label: str, values: Floats) -> Curves:
     series = days.legend.by_design(dict(zip(days.designs, values, strict=True)))
     return _curves(days, title, label, series)
 

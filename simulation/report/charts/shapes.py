@@ -140,7 +140,7 @@ DESIGN_COLOURS: Mapping[str, str] = MappingProxyType(
 >>> sp.figures.DESIGN_COLOURS["seq-coup"]
 '#0072B2'
 """
-SPARE_COLOURS = ("#E69F00", "#56B4E9", "#000000", "#8C510A", "#6A3D9A")
+SPARE_COLOURS = ("#56B4E9", "#000000", "#8C510A", "#6A3D9A")
 """For users' own designs, in turn."""
 CARRIER_COLOURS = (
     *("#332288", "#44AA99", "#CC6677", "#117733", "#AA4499", "#999933"),
@@ -157,7 +157,13 @@ class Legend:
 
     def __init__(self, kinds: Mapping[str, Sequence[str]], designs: Mapping[str, str], **_: object) -> None:
         built_in = {kind: (own.label, own.colour) for kind, own in Components().kinds.items()}
-        self.kinds = {**built_in, **kinds, "shed": ("Shedding", "#882255"), "dumped": ("Dumped", "#000000")}
+        self.kinds = {
+            **built_in,
+            **kinds,
+            "firm": ("Firms' forwards", GREY),
+            "shed": ("Shedding", "#882255"),
+            "dumped": ("Dumped", "#000000"),
+        }
         """In the order in which they are stacked."""
         self.meanings = {name: design.meaning for name, design in DESIGNS.items()} | dict(designs)
         own = (name for name in designs if name not in DESIGN_COLOURS)

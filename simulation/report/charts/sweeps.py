@@ -172,7 +172,7 @@ class Sweep:
     @property
     def compared(self) -> str:
         """The keys that the candidates differ in."""
-        return ", ".join(next(iter(self._candidate_values.values())))
+        return "Variant" if self.variants else ", ".join(next(iter(self._candidate_values.values())))
 
     def spelt(self, candidate: str, other: str = "", *, short: bool = False) -> str:
         """A candidate by its keys, or those in which it differs from another. `short` leaves the keys unsaid."""

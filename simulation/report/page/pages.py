@@ -10,7 +10,7 @@ from scenarios.case.case import Floats
 from scenarios.case.suspicions import omissions
 from simulation.records.daily import compared_cost
 from simulation.records.tables import GAP_ROUNDING, LARGE_WEYMOUTH_ERROR, NEGLIGIBLE
-from simulation.report.charts import runs
+from simulation.report.charts import reforms, runs
 from simulation.report.charts.networks import Network, days_that_fit, networks, stated_places
 from simulation.report.charts.runs import costs, costs_by_source, costs_by_stage, gains, gains_by_group
 from simulation.report.charts.shapes import Chart
@@ -148,18 +148,26 @@ def run_page(results: Results) -> Page:
     days, figures = days_of(results), summary["designs"]
     wind = "expected over the wind scenarios" if study.evaluate == "scenarios" else f"seed {study.seed}"
     first = figures[days.designs[0]]
+    always = {"redispatch_cost": study.power.pricing == "zonal"}
     outcomes = [
         key
         for key in OUTCOMES
-        if key in first and (key.endswith("_cost") or any(f.get(key) for f in figures.values()))
+        if key in first
+        and (always.get(key, key.endswith("_cost")) or any(f.get(key) for f in figures.values()))
     ]
     outcomes += [key for key in OUTCOMES if key not in first and any(f.get(key) for f in figures.values())]
     answer = run_answer(days, figures)
     sections = [
         Section("costs", "Costs", [costs(days), gains(days)], table=_table(days, figures, outcomes)),
         Section("networks", "Networks", atlas=_atlas(days)),
-        Section("operation", "Operation", [runs.dispatch(days), runs.prices(days), runs.storage(days)]),
+        Section(
+            "operation",
+            "Operation",
+            [runs.dispatch(days), runs.prices(days), runs.storage(days), reforms.links(days)],
+        ),
         Section("gfpps", "Gas-fired plants", [runs.beliefs(days), runs.outcomes(days)]),
+        Section("firms", "Firms and contracts", [reforms.firms(days), reforms.contracts(days)]),
+        Section("rules", "Market rules", [reforms.virtual_bids(days), reforms.zones(days)]),
         _trust(days, figures, results.warnings),
     ]
     if breakdown := _breakdown(days, answer.leading):
@@ -305,6 +313,8 @@ def _atlas(days: Days) -> Atlas:
         caption += (
             " Balancing is the expectation over the scenarios, so a line is congested only if it is in all."
         )
+    if days.study.power.pricing == "zonal":
+        caption += " The zonal day-ahead market has no line flows."
     if len(chosen) < days.count:
         caption += (
             f" For size, the map has {len(chosen)} of the {days.count:,} days: the costliest, and a sample."
@@ -335,8 +345,11 @@ def sweep_page(results: Results) -> Page:
     moving = [
         each for each in others if each.denoised(each.values - each.values.min(axis=None)).any(axis=None)
     ]
+    charts = [responses(costs), heat_maps(costs)]
+    if not costs.variants or len(costs.keys) > 1:
+        charts.append(sensitivities(costs))
     sections = [
-        Section("costs", "Costs", [responses(costs), heat_maps(costs), sensitivities(costs)]),
+        Section("costs", "Costs", charts),
         Section("loss-of-load", "Loss of load", listings=answer.loss_of_load),
         Section("measures", "Other measures", [responses(each) for each in moving]),
         Section("trust", "How far to trust it", warnings=results.warnings, table=_worst(results)),

@@ -50,6 +50,36 @@ def results(study_of, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def reformed(study_of, tmp_path_factory):
+    """A run with firms, contracts, virtual bids, zones, a link, a reservoir and loss of load."""
+    files = {
+        "case.toml": CASE["case.toml"] + 'currency = "EUR"\nstart = 2021-02-14\n',
+        "buses.csv": "id,zone\nA,north\n<!--B,south\n",
+        "links.csv": "id,from,to,capacity_mw\ndc,A,<!--B,10\n",
+        "reservoirs.csv": "id,bus,energy_mwh,power_mw,inflow_mw\nlake,A,500,20,5\n",
+        "batteries.csv": "id,bus,energy_mwh,power_mw\ncell,A,40,5\n",
+        "power_demand.csv": "period,<!--B\n1,90\n2,270\n",
+    }
+    keys = {
+        "designs": ["seq-dec", "gas-first"],
+        "change.plants": {"coal": {"owner": "<i>North"}, "peak": {"owner": "South"}},
+        "firms.South": {"power_markup_per_mwh": 5, "forwards": [{"quantity": 10, "price": 30}]},
+        "contracts.transport": {PLANT: {"firm_capacity": 100, "reservation_fee": 0.25}},
+        "contracts.swing.w": {
+            "buyer": PLANT,
+            "seller": "cheap",
+            "price": 1,
+            "daily_min": 0,
+            "daily_max": 900,
+        },
+        "coordination.imbalance_charge": 0.5,
+        "virtual_bids.power_mw": {"A": 20},
+        "power": {"pricing": "zonal", "transfer_limits_mw": {"north": {"south": 200}}},
+    }
+    return run(study_of(keys, files), tmp_path_factory.mktemp("reformed"))
+
+
+@pytest.fixture(scope="session")
 def swept(study_of, tmp_path_factory):
     grid = {"agents.gfpp.price_error": [-0.3, 0.0, 0.4], "gas.linepack": [True, False]}
     study = study_of({"days": 1, "sweep.grid": grid, "sweep.replications": 3})

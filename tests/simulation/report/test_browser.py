@@ -64,6 +64,18 @@ def test_the_slider_shows_each_period_of_each_design_and_stage(visit, results):
     assert f"linepack {results.pipes.query(now).linepack.sum():,.0f} " in texts(page, ".state")[1]
 
 
+def test_a_zonal_market_has_no_day_ahead_line_flows(visit, reformed):
+    page = visit(reformed.folder, width=360)
+    assert texts(page, ".state")[0].endswith("congested")
+    page.find_element(CSS, "#map-stage option:nth-child(1)").click()
+    assert texts(page, ".state")[0].endswith("EUR/MWh; zonal, so no line flows")
+    assert texts(page, '[data-name^="Loss-of-load hours"]') and not page.find_elements(CSS, "b, i")
+    assert page.execute_script("return document.documentElement.scrollWidth") <= 360
+    assert not page.execute_script(
+        "return [...document.querySelectorAll('svg')].some(s => /NaN/.test(s.innerHTML))"
+    )
+
+
 def test_a_large_map_keeps_its_shape_and_zooms(visit, study_of, tmp_path):
     buses = "".join(f"b{k},{k % 10},{k // 10}\n" for k in range(100))
     files = NO_GAS | {

@@ -200,7 +200,7 @@ def test_variants_close_shares_of_the_gap_whatever_their_designs(study_of, tmp_p
         "2030": {"change.plants.coal.cost_per_mwh": 20, "designs": ["seq-dec", "seq-coup"]},
         "ideal": {"change.plants.coal.cost_per_mwh": 16, "designs": "seq-coup"},
     }
-    table = {"variants": variants, "benchmark": "ideal", "keep": "profits", "replications": 2}
+    table = {"variants": variants, "benchmark": "ideal", "keep": ["profits", "firms"], "replications": 2}
     results = sweep(
         study_of({"days": 1, "designs": "seq-dec", "sweep": table}, COAL_ONLY), tmp_path, workers=1
     )

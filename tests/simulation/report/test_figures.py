@@ -18,7 +18,8 @@ def words_in(figure):
 
 @pytest.mark.parametrize("name", [name for name in figures.__all__ if name.islower()])
 def test_every_figure_saves_and_labels_its_axes(name, request):
-    figure = getattr(figures, name)(request.getfixturevalue("swept" if name in OF_SWEEPS else "results"))
+    which = "swept" if name in OF_SWEEPS else "reformed" if name in ("firms", "contracts") else "results"
+    figure = getattr(figures, name)(request.getfixturevalue(which))
     svg = words_in(figure)
     assert "\\$" not in svg
     assert all("(" in axes.get_xlabel() + axes.get_ylabel() for axes in figure.axes if axes.axison)

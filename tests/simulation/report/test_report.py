@@ -146,3 +146,37 @@ def test_a_design_with_no_proven_bound_leaves_the_order_in_doubt(results, tmp_pa
     assert "order is not proven" not in write_report(copy).read_text(encoding="utf-8")
     copy.summary["designs"]["seq-dec"]["gap"] = None
     assert "order is not proven" in write_report(copy).read_text(encoding="utf-8")
+
+
+ONLY_IN_SOME_RUNS = {"Firms", "Contracts and charges", "Virtual bids", "Zonal pricing", "Links"}
+
+
+def test_firms_contracts_and_rules_are_drawn_only_where_a_run_has_them(results, reformed, charts_in):
+    assert not ONLY_IN_SOME_RUNS & set(charts_in(results.folder))
+    assert "redispatch_cost" not in (results.folder / "report.html").read_text(encoding="utf-8")
+    charts = charts_in(reformed.folder)
+
+    def own(table):
+        return table.query("design == 'gas-first'")
+
+    firms = own(reformed.firms).groupby("firm").sum(numeric_only=True)
+    firms = firms.loc[charts["Firms"]["panels"][0]["categories"]]
+    assert series(charts["Firms"], "Profit")["gas-first"] == pytest.approx(list(firms.profit))
+    markups = 100 * (1 - firms.power_cost / firms.power_revenue)
+    assert series(charts["Firms"], "Mark-up on power")["gas-first"] == pytest.approx(list(markups))
+    assert series(charts["Firms"], "Added to power offers, gas-first") == {"South": [5, 5, 5]}
+    # 100 units an hour are reserved at 0.25 for 72 hours.
+    assert sorted(series(charts["Contracts and charges"], "Transport fees")["gas-first"]) == [-1800, 1800]
+    for panel in charts["Contracts and charges"]["panels"]:
+        assert [sum(line["values"]) for line in panel["series"]] == pytest.approx([0, 0], abs=1e-4)
+    virtual = own(reformed.profits).query("kind == 'virtual'").profit.cumsum()
+    assert series(charts["Virtual bids"], "Profit so far, all bidders")["gas-first"] == pytest.approx(
+        list(virtual)
+    )
+    redispatch = own(reformed.costs).redispatch_cost
+    assert series(charts["Zonal pricing"], "Redispatch")["gas-first"] == pytest.approx(list(redispatch))
+    sent = own(reformed.branches).query("stage == 'balancing'").sent
+    assert series(charts["Links"], "dc, from A to <!--B")["gas-first"] == pytest.approx(list(sent), abs=1e-3)
+    levels = own(reformed.storage).query("stage == 'balancing' and storage == 'lake'").level
+    shown = series(charts["Linepack and storage"], "Reservoirs, all sites")["gas-first"]
+    assert shown == pytest.approx(list(levels), abs=1e-3)
