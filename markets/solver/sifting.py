@@ -75,12 +75,13 @@ def sift(rows: Rows, held: Mask, terms: Terms, may_rest: Mask, grid: Grid, solve
         start = basis_of(column_status[columns], limit_status[form.held]) if warm else None
         part = Terms(terms.lower[columns], terms.upper[columns], terms.cost[columns])
         highs = solve(form.rows(columns, np.where(taken | grid.derived, 0.0, values)), part, start)
-        if highs.getModelStatus() == Status.kInfeasible:
-            if share >= 1:
-                raise InfeasibleError
-            share *= 2
-            continue
         if highs.getModelStatus() != Status.kOptimal:
+            # Too few columns may fit no point, and HiGHS cannot always prove that.
+            if share < 1:
+                share *= 2
+                continue
+            if highs.getModelStatus() == Status.kInfeasible:
+                raise InfeasibleError
             return None
         solution, basis, warm = highs.getSolution(), highs.getBasis(), True
         column_status[columns], limit_status[form.held] = basis.col_status, basis.row_status

@@ -1,5 +1,7 @@
 """A grid that is sifted clears as it does in its full PTDF form, which PyPSA's optimum checks elsewhere."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -92,3 +94,19 @@ def test_a_coupled_day_costs_the_same(design, sifting, tmp_path):
     sifted = run(study, tmp_path / "sifted")
     assert found and None not in found
     assert sifted.clearings.objective.tolist() == approx(written_out.clearings.objective.tolist(), rel=2e-4)
+
+
+def test_a_part_that_highs_leaves_undecided_is_widened(sifting, monkeypatch):
+    (program, terms, grid), found = ring(0), sifting()
+    solves, run_until = count(), linear.run_until
+
+    def stopping_the_first_part(highs, deadline, options):
+        if next(solves) == PERIODS:
+            options = {"simplex_iteration_limit": 0, "presolve": "off"}
+        return run_until(highs, deadline, options)
+
+    whole = Simplex(program).solve(terms)
+    monkeypatch.setattr(linear, "run_until", stopping_the_first_part)
+    sifted = Simplex(eliminate(program, terms, *grid).program).solve(terms)
+    assert found[0] is not None
+    assert sifted.objective == approx(whole.objective)
