@@ -140,7 +140,7 @@ class Sweep:
             self.settings.drop_duplicates("point").set_index("point").loc[self._points["candidate"].unique()]
         )
         keys = [key for key in self.keys if firsts[key].nunique(dropna=False) > 1]
-        for digits in (4, 17):
+        for digits in (4, 6, 9, 17):
             texts = [[_text(value, digits) for value in firsts[key]] for key in keys]
             if all(
                 len(set(own)) == firsts[key].nunique(dropna=False)
