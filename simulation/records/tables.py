@@ -265,6 +265,12 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseS
             f"a schedule is {figures['gap']:.0%} above the relaxation's bound, which is unusually far. "
             "Exact flow is found by a local search, so a cheaper one may exist."
         )
+    if any(clearing.rough_prices for _, clearing in day.all_clearings):
+        lines["prices"] = (
+            "the two-stage market could not be priced with every scenario's gas network. Its costs hold, but its "
+            "day-ahead prices, and the payments at them, may be 10% or more off where pipes are congested. "
+            "Use fewer wind.scenarios, or a longer solver.time_limit_seconds."
+        )
     if figures["ties_unbroken"]:
         lines["ties"] = (
             "the tie-breaking solve failed, so a schedule is an arbitrary one among those of equal cost. "
