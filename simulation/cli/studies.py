@@ -20,6 +20,7 @@ from simulation.cli.terminal import (
     number,
     overrides_from,
     point_to_report,
+    print_fitted_table,
     print_paragraph,
     print_table,
     showing_progress,
@@ -87,8 +88,8 @@ def _print_comparison(results: "simulation.Results") -> None:
 
 def _print_answer(answer: "Answer") -> None:
     for listing in (*answer.listings, *answer.loss_of_load):
-        print(f"\n{listing.title}\n")
-        print_table(listing.header, listing.rows)
+        print(f"\n{listing.title}")
+        print_fitted_table(listing.header, listing.rows)
         if listing.note:
             print_paragraph(listing.note)
     for paragraph in (answer.headline, *answer.paragraphs):

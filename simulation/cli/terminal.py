@@ -73,7 +73,7 @@ def _value(text: str) -> Any:
 
 
 LOGGED_PACKAGES = ("agents", "markets", "scenarios", "simulation")
-SECONDS_BETWEEN_LOG_LINES = 10
+SECONDS_BETWEEN_LOG_LINES, LOG_WIDTH = 10, 120
 
 _errors = Console(stderr=True, markup=False, emoji=False, highlight=False)
 
@@ -91,6 +91,20 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_colum
         table.add_row(*(cell.replace("−", "-") for cell in row))
     # Fitted to a narrow terminal, the table would lose digits.
     Console(markup=False, emoji=False, highlight=False, width=10_000).print(table)
+
+
+def print_fitted_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """In as many parts as the terminal's width needs, each with the first column."""
+    console = Console()
+    widths = [max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)]
+    room, parts = console.width if console.is_terminal else LOG_WIDTH, [[0]]
+    for k in range(1, len(header)):
+        if len(parts[-1]) > 1 and sum(widths[own] for own in (*parts[-1], k)) > room:
+            parts.append([0])
+        parts[-1].append(k)
+    for part in parts:
+        print()
+        print_table([header[k] for k in part], ([row[k] for k in part] for row in rows))
 
 
 def print_paragraph(text: str) -> None:

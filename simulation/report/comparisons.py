@@ -57,14 +57,23 @@ class Comparison:
         return abs(self.difference.value)
 
     @property
+    def is_same(self) -> bool:
+        """Whether the costs agree in every draw. Differences that only cancel do not count."""
+        return not (self.size or self.difference.error > 0)
+
+    @property
     def is_within_weather(self) -> bool:
-        return self.is_random if self.difference.count == 1 else 0 < self.size <= self.difference.margin
+        return (
+            self.is_random
+            if self.difference.count == 1
+            else not self.is_same and self.size <= self.difference.margin
+        )
 
     @property
     def doubts(self) -> list[str]:
         causes = {
             "weather" if self.is_random else "variation between days": self.is_within_weather,
-            "optimality gap": self.size <= self.gap_cost,
+            "optimality gap": self.size < self.gap_cost,
             "ties": self.size < self.tie_share * abs(self.baseline_cost),
         }
         return [cause for cause, applies in causes.items() if applies]
@@ -80,7 +89,7 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        if not self.size:
+        if self.is_same:
             return "Same cost"
         side = "Cheaper" if self.difference.value < 0 else "Costlier"
         if self.is_untested:
@@ -92,7 +101,7 @@ class Comparison:
         """How many days or replications would settle it. Empty unless its interval includes zero."""
         if self.difference.count == 1 or not self.is_within_weather:
             return ""
-        needed = self.difference.needed
+        needed = self.difference.needed if self.size else math.inf
         return f"over {MOST_DRAWS_NAMED:,}" if needed > MOST_DRAWS_NAMED else f"about {needed:,}"
 
     def amount(self, currency: str) -> str:
@@ -216,15 +225,15 @@ def _of_designs(
     if not later:
         return Answer(f"{first} cost {money(totals[first], currency)} {span}.")
     against_first = {design: compare(design, first) for design in later}
-    if not any(own.size for own in against_first.values()):
+    if all(own.is_same for own in against_first.values()):
         headline = f"Every design cost the same: {money(totals[first], currency)} {span}."
         return Answer(headline, against_first=against_first)
     best, *others = sorted(
         totals, key=lambda design: against_first[design].difference.value if design != first else 0
     )
     rivals = [compare(best, other) for other in others]
-    leading = next((own for own in rivals if own.baseline == first), None) or next(
-        own for own in rivals if own.size
+    leading = next((own for own in rivals if own.baseline == first and not own.is_same), None) or next(
+        own for own in rivals if not own.is_same
     )
     close = [own for own in rivals if not own.is_clear and own is not leading]
     saved = f"{leading.amount(currency)} less than {leading.baseline}"
@@ -265,7 +274,7 @@ def run_answer(days: Days, summaries: Mapping[str, Mapping[str, Any]]) -> Answer
         return Comparison(
             design,
             baseline,
-            replace(found, value=float(denoised(found.value, total))),
+            found,
             total,
             "day",
             is_random,
@@ -287,7 +296,7 @@ def run_answer(days: Days, summaries: Mapping[str, Mapping[str, Any]]) -> Answer
 
 def _largest_day(days: Days, savings: Any) -> str:
     day = int(savings.argmax())
-    if days.count < 3 or (part := savings[day] / savings.sum()) <= 0.5:
+    if days.count < 3 or savings.sum() <= 0 or (part := savings[day] / savings.sum()) <= 0.5:
         return ""
     start = days.origin and days.start_of(day + 1)
     when = spelt_date(start) if start else f"Day {day + 1}"
@@ -469,7 +478,6 @@ def _paired(
 ) -> Comparison:
     cost = float(draws[baseline].mean())
     found = mean_of_replications(denoised((draws[name] - draws[baseline]).to_numpy(), cost))
-    found = replace(found, value=float(denoised(found.value, cost)))
     is_random = _is_sweep_random(sweep)
     return Comparison(name, baseline, found, cost, "replication", is_random, gap, tie_share)
 
@@ -487,13 +495,13 @@ def _of_values(sweep: Sweep, design: str) -> Answer | None:
         return _paired(sweep, name, other, draws, max(gaps[name], gaps[other]))
 
     order = [str(name) for name in draws.mean().sort_values(kind="stable").index]
-    if not compare(order[0], order[-1]).size:
+    if all(compare(name, baseline).is_same for name in reversed(order)):
         cost = money(draws[baseline].mean(), currency)
         what = "variant" if sweep.variants else f"value of {sweep.compared}"
         return Answer(_opened(under, f"every {what} cost the same: {cost} a run."))
     best = order[0] if compare(order[0], baseline).size else baseline
     rivals = (compare(best, name) for name in order if name != best)
-    runner_up = next(own for own in rivals if own.size)
+    runner_up = next(own for own in rivals if not own.is_same)
     leading = runner_up if best == baseline else compare(best, baseline)
     winner, loser = sweep.spelt(best, leading.baseline), sweep.spelt(leading.baseline, best, short=True)
     if best == baseline:

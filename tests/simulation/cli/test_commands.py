@@ -8,7 +8,7 @@ import pytest
 import simulation
 from markets import SolverError
 from simulation import export, load_results, load_study
-from simulation.cli.terminal import study_from
+from simulation.cli.terminal import print_fitted_table, study_from
 from simulation.model import DayLoop
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -131,3 +131,11 @@ def test_exports_keep_names_as_text_and_every_row(command, project, monkeypatch)
     assert len(sheets) > 1 and max(sheet.max_row for sheet in sheets) == 21
     cells = [row[dispatch.columns.get_loc("agent")] for sheet in sheets for row in sheet.iter_rows(min_row=2)]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in dispatch.agent]
+
+
+def test_a_wide_table_is_printed_in_parts_that_fit(capsys):
+    figures = [f"{k:,} ± 1,000" for k in range(10**6, 10**6 + 14)]
+    print_fitted_table(["Variant", *"abcdefghijklmn"], [["today", *figures]])
+    out = capsys.readouterr().out
+    assert max(map(len, out.splitlines())) <= 120 and out.count("today") == 3
+    assert all(out.count(figure) == 1 for figure in figures)

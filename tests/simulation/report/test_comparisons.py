@@ -81,6 +81,7 @@ def answer_of(days):
         ([1e4, 69e3, 1e4, 11e3], 0, "Cannot be told apart: weather", "Day 2 alone gave 69% of the saving"),
         ([2e4, 3e4, 2e4, 3e4], 0.03, "Cannot be told apart: optimality gap", "allows for $120,000"),
         ([2e3, 3e3, 2e3, 3e3], 0, "Cannot be told apart: ties", "under 0.5%"),
+        ([9e4, -9e4] * 2, 0, "Cannot be told apart: weather, ties", "over 10,000 days"),
         ([9e4], 0, "Cannot be told apart: weather", "One day cannot separate"),
         ([0.02, 0.01, 0.02], 0, "Same cost", "Every design cost the same"),
     ],
