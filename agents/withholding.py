@@ -55,20 +55,14 @@ def least_output(offer: Offer) -> Floats:
         least[t] = max(least[t], before - down)
         if unit:
             on = stays_on or before > stop or (unit.opening_on and t < unit.held_periods)
-            # A plant that offers nothing counts as off, even if its minimum output is 0.
-            least[t] = on * max(least[t], unit.min_output_by_period_mw[t], 2 * NEGLIGIBLE_MW)
+            least[t] = on * max(least[t], unit.min_output_by_period_mw[t])
         before = least[t]
     return least
 
 
 def cut_to(offer: O, most: Floats) -> O:
     """The offer without its last steps. Balancing starts from it, so what is withheld stays withheld."""
-    cut = replace(offer, quantity=_first(offer.quantity, most))
-    if not isinstance(cut, PlantOffer):
-        return cut
-    # A plant that offers nothing in a period for which it was available has an outage, which waives its limits.
-    idle = offer.quantity.any(axis=0) & ~cut.quantity.any(axis=0)
-    return replace(cut, available_mw=np.where(idle, 0.0, cut.available_mw))
+    return replace(offer, quantity=_first(offer.quantity, most))
 
 
 def _first(steps: Floats, amount: Floats | float) -> Floats:

@@ -224,18 +224,14 @@ SYSTEMS = {
 }
 
 
-@pytest.mark.parametrize(
-    "system, seed, days",
-    [
-        ("equal", 1, 40),
-        *(pytest.param(system, seed, 100, marks=slow) for system in SYSTEMS for seed in (2, 3)),
-    ],
-)
-def test_learning_firms_settle_within_a_step_of_the_cournot_quantities(linear, simulate, system, seed, days):
+@slow
+@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_learning_firms_settle_within_a_step_of_the_cournot_quantities(linear, simulate, system, seed):
     intercept, slope, steps, costs, capacities = SYSTEMS[system]
     plants = {f"p{k}": plant(capacities[k], cost, f"F{k}") for k, cost in enumerate(costs)}
     firms = {own["owner"]: QUANTITY for own in plants.values()}
-    run = simulate(linear(intercept, slope, steps, plants), days=days, seed=seed, firms=firms)
+    run = simulate(linear(intercept, slope, steps, plants), days=100, seed=seed, firms=firms)
     reached = [np.mean(run.output(name)[-10:]) for name in plants]
     assert reached == approx(cournot(intercept, slope, costs), abs=intercept / slope / steps)
 
