@@ -189,7 +189,10 @@ class ExactSolve:
         point, self.problem = self._within_or_past_limits(stated, *start)
         if (point.values > USED * self._scales.sizes)[dumping := self._gas("dumping.rate")].any():
             # No gas is thrown away just to keep the law within the pressure limits.
-            lawless = Interior(stated.program).solve(self.problem.terms).values[dumping]
+            solver = Interior(stated.program)
+            # Periods that are past meet their rows only as closely as an earlier search did.
+            solver.admit(point.values)
+            lawless = solver.solve(self.problem.terms).values[dumping]
             capped = stated.within(dumping, stated.terms.lower[dumping], lawless * (1 + USED))
             point, self.problem = self._within_or_past_limits(capped, point.values, point.law_duals)
         return point

@@ -132,3 +132,24 @@ def test_a_node_without_demand_has_no_wild_price_when_gas_is_scarce(bundled, sim
     """More demand at node 10 would cost 3.03 in period 20, by finite differences over a large step."""
     run = simulate(bundled, TWO_STAGE | {"wind.scenarios": 2, "gas.demand_scale": 2.6}, "stoch-coup")
     assert run.prices()["10"][19] == approx(3.03, rel=0.1)
+
+
+@pytest.mark.slow
+def test_balancing_in_steps_goes_on_from_a_past_that_meets_its_rows_only_to_rounding(simulate):
+    """On the second day gas is dumped, which takes a solve by HiGHS with the first twelve hours fixed."""
+    cold = {"kind": "cold", "days": [2], "power_demand_scale": 1.1, "gas_demand_scale": 1.25}
+    keys = {
+        "days": 2,
+        "coordination.balancing_step_hours": 12,
+        "uncertainty.power_demand_error": 0.02,
+        "uncertainty.gas_demand_error": 0.04,
+        "uncertainty.random_outages": True,
+        "uncertainty.forced_outage_rate": {"gfpp": 0.06, "thermal": 0.04},
+        "uncertainty.mean_repair_hours": {"plant": 40},
+        "change.plants.plant-1.backup_fuel_cost_per_mwh": 120,
+        "change.plants.plant-1.backup_stock_mwh": 3000,
+        "shocks": [cold | {"outage_rate_scale": {"gfpp": 8, "thermal": 3}, "freeze_off_share": 0.2}],
+    }
+    costs = simulate(None, keys, "seq-dec")["costs"]
+    assert len(costs) == 2
+    assert not costs.flows_unconverged.any()
