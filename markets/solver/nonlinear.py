@@ -210,9 +210,9 @@ class Search:
         if (chosen := shared(point, 0.0)) is not None:
             return chosen
         # The rise in demand may have pressed a limit that the true demand cannot reach, or the limits may leave the
-        # law only just within its tolerance.
+        # law only just within its tolerance. Many networks with pressed limits may need more of it.
         true = self.unperturbed(problem, point.values, point.law_duals)
-        return shared(true, TOLERANCE / 2) or replace(true, tied=True)
+        return shared(true, TOLERANCE / 2) or shared(true, HELD / 2) or replace(true, tied=True)
 
     def unperturbed(self, problem: Problem, values: Floats, law_duals: Floats) -> Point:
         """Any of the true problem's solutions near `values`, which holds the law to its tolerance."""
