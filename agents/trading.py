@@ -82,8 +82,8 @@ class TradingDay:
     ) -> Outcome:
         """Clear power alone. `gas_prices` are `believed_gas_prices`, or an array of gas nodes × periods.
 
-        `held` is a gas market that has cleared. GFPPs then offer more cheaply as far as the gas that they bought
-        there lasts, and more dearly beyond it.
+        `held` is a gas market that has cleared. GFPPs then offer at a discount while the gas that they bought
+        there lasts, and at a premium beyond it.
         """
         scenarios, prices = self._scenarios(two_stage), self._by_trader(gas_prices)
         book = self.electricity.collect_bids(self.outlook, prices, self.backed_mw, two_stage=bool(scenarios))
