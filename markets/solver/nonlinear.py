@@ -203,7 +203,7 @@ class Search:
                 dearer = chosen.objective - start.objective > 10 * SLOW * self._scales.size_of(
                     start.objective
                 )
-                if (chosen.holds or not start.holds) and not dearer:
+                if (chosen.holds or not start.near) and not dearer:
                     return chosen
             return None
 

@@ -153,3 +153,21 @@ def test_balancing_in_steps_goes_on_from_a_past_that_meets_its_rows_only_to_roun
     costs = simulate(None, keys, "seq-dec")["costs"]
     assert len(costs) == 2
     assert not costs.flows_unconverged.any()
+
+
+def test_a_tie_break_that_misses_the_law_is_tried_again_from_a_point_that_holds_it(
+    meshed, simulate, monkeypatch
+):
+    """A search may end just outside the tolerance, and count on the tie-breaking steps to come within it."""
+    solve, share = nonlinear.Search.solve, nonlinear.Search._share
+
+    def missing_at_first(search, problem, point, *others):
+        if point.holds:
+            return share(search, problem, point, *others)
+        return replace(point, values=1.01 * point.values, error=2 * nonlinear.NEAR)
+
+    monkeypatch.setattr(
+        nonlinear.Search, "solve", lambda *given: replace(solve(*given), error=nonlinear.NEAR)
+    )
+    monkeypatch.setattr(nonlinear.Search, "_share", missing_at_first)
+    assert not simulate(meshed(0)).warnings
