@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.operators.electricity import ElectricityOperator, GasPrices, cap_reserve, reserve_fuel
+from agents.operators.electricity import ElectricityOperator, GasPrices, cap_reserve, gas_values, reserve_fuel
 from agents.operators.gas import GasOperator
 from agents.settings import Rules
 from markets.bids import Nomination, Regulation
@@ -105,23 +105,17 @@ class TradingDay:
 
     def expected_nominations(self) -> tuple[Nomination, ...]:
         """The gas of a trial of the power market, at the prices that the agents believe."""
-        trial = self._coupled_trial(self.house)
-        self._believe(trial)
-        book = self.electricity.collect_bids(self.outlook, self.beliefs, self.backed_mw, two_stage=False)
-        # At the coupled market's prices its marginal GFPPs tie with other plants, and they expect its outputs too.
-        margin = PRICE_TOLERANCE[self.rules.gas.flow]
-        held = _held_gas(trial, Regulation(1 + margin, 1 - margin)) if trial else None
-        return self.nominations(self.house.day_ahead(replace(book, held=held))[0])
+        return self.nominations(self._expected_power())
 
     def gas_bids(self) -> tuple[Nomination, ...]:
         """The expected nominations, each GFPP's with the highest price that it will pay."""
-        bids = list(self.expected_nominations())
-        margin = PRICE_TOLERANCE[self.rules.gas.flow]
+        power, margin = self._expected_power(), PRICE_TOLERANCE[self.rules.gas.flow]
+        bids, values = list(self.nominations(power)), gas_values(power)
         for k, trader in enumerate(self.electricity.gas_traders):
             if type(bids[k]) is Nomination:
                 # A plant that its ramps or its commitment keep running at a loss still needs its gas.
                 belief = self.beliefs[trader.position]
-                value = np.maximum(bids[k].worth, belief + margin * np.abs(belief))
+                value = np.maximum(values[trader.name], belief + margin * np.abs(belief))
                 bids[k] = replace(bids[k], price=trader.gas_bid(self.outlook, value))
         return tuple(bids)
 
@@ -141,6 +135,8 @@ class TradingDay:
             balancing_fuel_penalty=half,
             firm_fuel_penalty=book.firm_fuel_penalty / 2,
         )
+        # Only the fuel that is missing in the end has a worth, which prices must not count at both stages.
+        book = self.gas.nominated(book, (replace(nomination, worth=0.0) for nomination in nominations))
         planned = []
         for k, each in enumerate(scenarios):
             later = (replace(nomination, quantity=nomination.anticipated[k]) for nomination in nominations)
@@ -148,6 +144,16 @@ class TradingDay:
                 Scenario(each.probability, (self.gas.nominated(self.gas.reopen(book, each), later),))
             )
         return self.house.day_ahead(self.gas.for_two_stages(book), scenarios=planned, risk=self.rules.risk)[0]
+
+    def _expected_power(self) -> Outcome:
+        trial = self._coupled_trial(self.house)
+        self._believe(trial)
+        book = self.electricity.collect_bids(self.outlook, self.beliefs, self.backed_mw, two_stage=False)
+        # At the coupled market's prices its marginal GFPPs tie with other plants, and they expect its outputs too.
+        # Bids lie one tolerance above a belief, and 100 price rounds can raise the belief by five more.
+        margin = 6 * PRICE_TOLERANCE[self.rules.gas.flow]
+        held = _held_gas(trial, Regulation(1 + margin, 1 - margin)) if trial else None
+        return self.house.day_ahead(replace(book, held=held))[0]
 
     def _gas_alone(self, book: GasBook, nominations: Sequence[Nomination]) -> Outcome:
         (gas,) = self.house.day_ahead(book)

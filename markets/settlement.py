@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -117,20 +117,30 @@ def _gas_charges(
             plant = Account(offer.kind, offer.agent)
             yield Transfer(plant, operator, "transport", "day_ahead", contract.reservation_fee * reserved)
     for probability, final in finals:
-        rule, hours = final.power_book.imbalance, probability * book.period_hours
-        gfpps = [(Account(o.kind, o.agent), o.fuel) for o in final.power_book.plants if o.fuel]
-        for row, ((plant, fuel), burnt) in enumerate(zip(gfpps, final.power["burners.fuel"], strict=True)):
-            if contract := book.contracts.transport.get(plant.name):
-                beyond = float(np.maximum(burnt - contract.firm_capacity, 0.0)[:periods].sum())
-                yield Transfer(
-                    plant, operator, "transport", "balancing", hours * contract.interruptible_fee * beyond
-                )
-            if rule and rule.nominated is not None:
-                # It is not charged for falling short where the operator has capped its fuel.
-                least = np.minimum((1 - rule.tolerance) * rule.nominated[row], fuel.limit)
-                outside = np.abs(burnt - np.clip(burnt, least, (1 + rule.tolerance) * rule.nominated[row]))
-                charge = float((rule.charge * outside)[:periods].sum())
-                yield Transfer(plant, operator, "imbalance", "balancing", hours * charge)
+        for offer in final.power_book.plants:
+            for market, amounts in _charges_on_fuel(offer, final.power).items():
+                amount = probability * float(amounts[:periods].sum())
+                yield Transfer(Account(offer.kind, offer.agent), operator, market, "balancing", amount)
+
+
+def _charges_on_fuel(offer: PlantOffer, power: Outcome) -> dict[str, Floats]:
+    """By market of the ledger, and period: what the gas that a plant burns in this outcome costs it in charges."""
+    book, charges = cast(PowerBook, power.book), {}
+    if offer.fuel is None:
+        return {}
+    burnt, rule = power.by_id("burners.fuel")[offer.agent], book.imbalance
+    if contract := book.contracts.transport.get(offer.agent):
+        charges["transport"] = contract.interruptible_fee * np.maximum(burnt - contract.firm_capacity, 0.0)
+    if rule and rule.nominated is not None:
+        nominated = rule.nominated[power.model.labels["burners.fuel"].index(offer.agent)]
+        least = (1 - rule.tolerance) * nominated
+        if np.isfinite(offer.fuel.limit).any():
+            # It is not charged for falling short under the operator's cap, or while it recovers from one.
+            least = np.minimum.reduce([least, offer.fuel.limit, offer.ceiling_mw * offer.fuel.per_mwh])
+        charges["imbalance"] = rule.charge * np.abs(
+            burnt - np.clip(burnt, least, (1 + rule.tolerance) * nominated)
+        )
+    return {market: book.period_hours * rates for market, rates in charges.items()}
 
 
 def _swing_payments(schedule: Schedule, periods: int) -> Iterator[Transfer]:
@@ -218,9 +228,14 @@ def _offered_costs(book: PowerBook, outcome: Outcome, schedule: Outcome | None) 
         if "reserves.up" in outcome:
             per_hour += offer.reserve_up_price * outcome["reserves.up"][row]
             per_hour += offer.reserve_down_price * outcome["reserves.down"][row]
+        if book.held and offer.fuel:
+            own = book.held.traders.index(("fuel", offer.agent))
+            per_hour += book.held.premium[own] * outcome["holdings.bought"][own]
         costs[offer.agent] = book.period_hours * per_hour + _running(offer, outcome, book.period_hours)
+        costs[offer.agent] += sum(_charges_on_fuel(offer, outcome).values())
         if schedule:
             costs[offer.agent] -= _running(offer, schedule, book.period_hours)
+            costs[offer.agent] -= sum(_charges_on_fuel(offer, schedule).values())
     return costs
 
 

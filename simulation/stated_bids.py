@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from agents.participants.participant import LARGEST, Participant
-from markets.bids import ConversionBid, FarmOffer, Offer, PricedBid, Regulation
+from agents.participants.virtual import VirtualBidder
+from markets.bids import ConversionBid, FarmOffer, Offer, PricedBid, Regulation, VirtualBid
 from scenarios import Case, InputError
 from scenarios.case.row import LABELS, Component
 from scenarios.files.names import did_you_mean
@@ -57,7 +58,7 @@ class StatedBids:
             if isinstance(row, Component) and (hasattr(row, "bus") or hasattr(row, "node"))
         }
         for (name, kind), steps in self._steps.items():
-            if name in known:
+            if name in known or kind == VirtualBidder.kind:
                 continue
             good, node = self._place_of(name, steps, case, known)
             if any(step.price is None or step.quantity is None for step in steps):
@@ -94,7 +95,7 @@ class StatedBids:
             for step in steps:
                 if step.node not in (None, agent.node):
                     raise _fault(step, "node", f'"{name}" stands at "{agent.node}".')
-                if (step.quantity or 0.0) < 0:
+                if (step.quantity or 0.0) < 0 and not isinstance(agent, VirtualBidder):
                     raise _fault(
                         step, "quantity", "it can be negative only in all rows of a newcomer that buys."
                     )
@@ -179,6 +180,8 @@ def _in_period(steps: Sequence[Step], index: int) -> list[Step]:
 
 def _restated(own: Any, steps: Sequence[Step], periods_per_day: int) -> Any:
     """An agent's offer with the stated steps. It stays as it is in a period that has none."""
+    if isinstance(own, VirtualBid):
+        return _restated_virtual(own, steps, periods_per_day)
     if not own.steps():
         raise _fault(steps[0], "agent", f'the bid of "{own.agent}" has no prices and quantities to replace.')
     own_prices, own_quantities = own.steps()[:2]
@@ -201,6 +204,22 @@ def _restated(own: Any, steps: Sequence[Step], periods_per_day: int) -> Any:
         return own.repriced(price)
     only = "has one step" if count > 1 else "can change only its price"
     raise _fault(steps[0], "quantity", f'the bid of a {own.kind} such as "{own.agent}" {only}.')
+
+
+def _restated_virtual(own: VirtualBid, steps: Sequence[Step], periods_per_day: int) -> VirtualBid:
+    """A positive quantity sells, and a negative one buys."""
+    price, quantity = np.zeros((2, *own.price.shape))
+    for t in range(price.shape[1]):
+        for step in _in_period(steps, t % periods_per_day):
+            if step.price is None or step.quantity is None:
+                raise _fault(step, "price", "a virtual bid needs a price and a quantity.")
+            if step.quantity:
+                side = int(step.quantity < 0)
+                if quantity[side, t] or abs(step.quantity) > own.limit * (1 + ROUNDING):
+                    cause = f'"{own.agent}" can make one sale and one purchase in a period, of up to {own.limit:g}.'
+                    raise _fault(step, "quantity", cause)
+                price[side, t], quantity[side, t] = step.price, abs(step.quantity)
+    return replace(own, price=price, quantity=quantity)
 
 
 def _completed(step: Step, prices: Any, quantities: Any, *, alone: bool) -> tuple[float, float]:

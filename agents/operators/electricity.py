@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from mesa import Model
@@ -29,6 +29,7 @@ from markets.books import ImbalanceRule, PowerBook, ReserveNeeds
 from markets.contracts import Contracts
 from markets.model.submodel import Position
 from markets.outcomes import Outcome
+from markets.settlement import NEGLIGIBLE_MW
 from scenarios.case.case import Case, Floats
 from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean
@@ -94,7 +95,8 @@ class ElectricityOperator(Operator):
             reserve=self._reserve_rule.needs(outlook, backed_mw) if self._reserve_rule else None,
             contracts=self._contracts,
         )
-        return self.as_zones(book, outlook.expected)
+        # A two-stage market sees the real grid in its scenarios, so its schedule and its prices are nodal anyway.
+        return book if two_stage else self.as_zones(book, outlook.expected)
 
     def as_zones(self, book: PowerBook, conditions: Conditions) -> PowerBook:
         """The book with zones in place of its lines, if pricing is zonal."""
@@ -170,6 +172,23 @@ class ElectricityOperator(Operator):
         allowed_mw = farm.capacity_mw * allowed
         offer = farm.bid(outlook, replace(farm.truthful_bid(outlook), quantity=allowed_mw))
         return replace(offer, quantity=np.minimum(offer.quantity, allowed_mw))
+
+
+def gas_values(power: Outcome) -> dict[str, Floats]:
+    """By GFPP: the gas price at which the last step of its offer that is taken would just meet the power price."""
+    book, values = cast(PowerBook, power.book), {}
+    for offer, output_mw in zip(book.plants, power["plants.output"], strict=True):
+        if offer.fuel and offer.fuel.price is not None:
+            step = (np.cumsum(offer.quantity, axis=0)[:-1] < output_mw - NEGLIGIBLE_MW).sum(axis=0)
+            margin = power.price_at(offer.node) - offer.price[step, np.arange(len(step))]
+            if offer.backup and offer.backup_stock_mwh is None:
+                margin = np.minimum(margin, offer.backup.price[0])
+            fee = 0.0 if book.fuel_surcharge is None else book.fuel_surcharge
+            if contract := book.contracts.transport.get(offer.agent):
+                burnt = power.by_id("burners.fuel")[offer.agent]
+                fee = fee + contract.interruptible_fee * (burnt > contract.firm_capacity)
+            values[offer.agent] = offer.fuel.price + margin / offer.fuel.per_mwh - fee
+    return values
 
 
 def _checked(contracts: Contracts, case: Case) -> Contracts:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from mesa import Model
 
 from agents.day import Day
 from agents.participants.participant import Participant
@@ -17,7 +18,7 @@ from scenarios.errors import InputError
 from scenarios.files.names import did_you_mean, natural_key
 from scenarios.world import Outlook
 
-# It buys at no more than this multiple of the mean price so far, so that it does not bid against homes.
+# It buys at no more than this multiple of the mean price so far.
 HIGHEST_BID = 2.0
 # As a share of the mean price. A smaller spread moves it little, so that the solver's rounding does not.
 SMALL_SPREAD = 0.01
@@ -69,6 +70,15 @@ class VirtualBidder(Participant[VirtualBid]):
     kind, table, good, label, colour = "virtual", "virtual_bids", "power", "Virtual bids", "#332288"
     strategies = {"learnt-spread": LearntSpread, "truthful": Strategy}  # noqa: RUF012
 
+    def __init__(self, model: Model, case: Case, rules: Rules, row: VirtualPosition) -> None:
+        super().__init__(model, case, rules, row)
+        lost_load = [case.settings.power_shed_cost]
+        if self.good == "gas":
+            rates = (plant.fuel_per_mwh for plant in case.plants if plant.fuel_per_mwh)
+            lost_load = [case.settings.gas_shed_cost, *(lost_load[0] / rate for rate in rates)]
+        self._price_cap = min(lost_load) / 2
+        """The most that it may pay, so that no demand is shed to serve it."""
+
     def truthful_bid(self, outlook: Outlook) -> VirtualBid:
         nothing = np.zeros((2, outlook.periods))
         return VirtualBid(
@@ -82,7 +92,7 @@ class VirtualBidder(Participant[VirtualBid]):
                 f"{self._blame(outlook.day)} needs a price and a quantity of two rows, to sell and to buy, "
                 f"with no quantity above its limit of {bid.limit:g}."
             )
-        return bid
+        return replace(bid, price=np.minimum(bid.price, np.c_[[np.inf, self._price_cap]]))
 
     def cost(self, day: Day, schedule: Outcome, final: Outcome) -> tuple[float, float]:
         return 0.0, 0.0

@@ -123,7 +123,7 @@ class Fuel(Block):
         inputs.fix("nominated", asked)
         at_risk = each(np.inf if n.at_risk is None else n.at_risk for n in nominations)
         if self.has_firm:
-            firm = np.minimum(asked, each(n.firm if n.price is None else 0.0 for n in nominations))
+            firm = np.minimum(asked, each(n.firm for n in nominations))
             inputs.fix("interruptible", asked - firm)
             inputs.share("interrupted", asked - firm)
             inputs.share("firm_cut", firm)
@@ -138,7 +138,10 @@ class Fuel(Block):
         refused = each(n.refused for n in nominations)
         inputs.penalty("unserved", hours * np.minimum(named, penalty), worth, refused)
         if self.has_firm:
-            inputs.penalty("firm_cut", hours * book.firm_fuel_penalty)
+            # Among bids with prices, the higher is served first, and firm gas only wins a tie.
+            ranked = named >= penalty
+            inputs.penalty("firm_cut", hours * book.firm_fuel_penalty * ranked, np.where(ranked, 0.0, np.nan))
+            inputs.prefer("firm_cut", 1e4 * ~ranked)
             inputs.penalty("interrupted", 0.0, 0.0, refused)
         if book.curtailment == "least-efficient":
             rates = np.array([nomination.per_mwh for nomination in nominations])

@@ -7,6 +7,7 @@ import numpy as np
 from pyomo.core.base.block import BlockData
 from pyomo.environ import NonNegativeReals, Var
 
+from markets.bids import ConversionBid
 from markets.books import PowerBook
 from markets.model.submodel import FOLLOWS, Block, Inputs, Relation, Source, Submodel, Term
 
@@ -17,17 +18,32 @@ class Holdings(Block):
 
     name, goods = "holdings", ("power",)
     traders: tuple[tuple[str, str], ...]
+    most_gas_per_mwh: float
 
     @classmethod
     def of(cls, book: PowerBook) -> Self | None:
-        return cls(book.held.traders) if book.held else None
+        rates = [offer.fuel.per_mwh for offer in book.plants if offer.fuel]
+        rates += [bid.gas_per_mwh for bid in book.of(ConversionBid)]
+        return cls(book.held.traders, max(rates)) if book.held else None
 
     def build(self, block: BlockData, model: Submodel) -> None:
-        """gas taken = held + bought − resold. What a power-to-gas plant makes counts as negative."""
+        """gas taken = held + bought − resold. What a power-to-gas plant makes counts as negative.
+
+        A plant that expected its output rightly stands on the kink of its offer, where one more MWh would carry the
+        whole premium. So while demand is raised to find the prices, `leeway` is too, and enough more gas is `spare`.
+        """
         traders = {f"{kind} {agent}": (kind, agent) for kind, agent in self.traders}
         block.held = model.parameter(list(traders), model.periods, doc="gas held by")
         block.bought = Var(list(traders), model.periods, within=NonNegativeReals, doc="gas to be bought by")
         block.resold = Var(list(traders), model.periods, within=NonNegativeReals, doc="gas to be resold by")
+
+        block.spare = Var(list(traders), model.periods, doc="spare gas of")
+        block.leeway = model.parameter(model.periods, doc="leeway in gas held")
+        model.priced_variables.append(block.leeway)
+
+        @block.Constraint(list(traders), model.periods, (1, -1), doc="spare gas of")
+        def within_leeway(b: BlockData, name: str, t: int, sign: int) -> Relation:
+            return sign * b.spare[name, t] <= 10 * len(model.nodes) * self.most_gas_per_mwh * b.leeway[t]
 
         def taken(kind: str, agent: str, t: int) -> Term:
             return (
@@ -38,7 +54,8 @@ class Holdings(Block):
 
         @block.Constraint(list(traders), model.periods, doc="gas position of")
         def position(b: BlockData, name: str, t: int) -> Relation:
-            return taken(*traders[name], t) == b.held[name, t] + b.bought[name, t] - b.resold[name, t]
+            moved = b.bought[name, t] - b.resold[name, t] + b.spare[name, t]
+            return taken(*traders[name], t) == b.held[name, t] + moved
 
         # Where moving is free, it outweighs any order among equal offers, as in regulation.
         model.break_ties(block.bought, 4)
@@ -47,6 +64,7 @@ class Holdings(Block):
     def load(self, inputs: Inputs, book: PowerBook) -> None:
         assert book.held is not None
         inputs.fix("held", book.held.quantity)
+        inputs.fix("leeway", 0.0)
         for variable, costs in (("bought", book.held.premium), ("resold", book.held.discount)):
             inputs.cost(variable, book.period_hours * costs)
             inputs.share(variable, FOLLOWS)
@@ -76,10 +94,11 @@ class Imbalances(Block):
         @block.Constraint(self.plants, model.periods, (1, -1), doc="imbalance of")
         def outside_tolerance(b: BlockData, plant: str, t: int, sign: int) -> Relation:
             nominated = b.nominated[plant, t]
-            imbalance = sign * (model.block.burners.fuel[plant, t] - nominated)
+            spare = 0 if model.balancing else model.block.holdings.spare[f"fuel {plant}", t]
+            imbalance = sign * (model.block.burners.fuel[plant, t] - spare - nominated)
             return b.charged[plant, t] >= imbalance - self.tolerance * nominated
 
-        model.break_ties(block.charged, 0.01)
+        model.perturb(block.charged, 1)
 
     def load(self, inputs: Inputs, book: PowerBook) -> None:
         assert book.imbalance is not None
@@ -113,7 +132,7 @@ class Interruptible(Block):
         def beyond_firm(b: BlockData, plant: str, t: int) -> Relation:
             return b.flow[plant, t] >= model.block.burners.fuel[plant, t] - b.firm[plant, t]
 
-        model.break_ties(block.flow, 0.01)
+        model.perturb(block.flow, 1)
         if model.balancing:
             block.scheduled = model.scheduled(block.flow)
 

@@ -31,6 +31,7 @@ def without_penalties(market: Market, cleared: Cleared, solve: Callable[[Market]
     opened, priced = [np.zeros(len(terms.cost), dtype=bool) for terms in market.terms], cleared
     while True:
         wider = [mask | _at_the_margin(market, priced, k) for k, mask in enumerate(opened)]
+        _open_in_scenarios(market, wider)
         # Scenarios open the same last resorts, so that they can still share their cuts.
         for model in {submodel.model for submodel in market.submodels if submodel.scenario}:
             alike = [
@@ -54,6 +55,18 @@ def without_penalties(market: Market, cleared: Cleared, solve: Callable[[Market]
         timed_out=cleared.timed_out or priced.timed_out,
         rough_prices=priced.rough_prices,
     )
+
+
+def _open_in_scenarios(market: Market, opened: Sequence[Mask]) -> None:
+    """A last resort that is at the margin day ahead may be so in the scenarios, whose marginals are not known."""
+    day_ahead = {
+        own.good: (own.model, opened[k]) for k, own in enumerate(market.submodels) if not own.scenario
+    }
+    for own, penalties, mask in zip(market.submodels, market.penalties, opened, strict=True):
+        first, its_mask = day_ahead[own.good]
+        for name in first.columns.keys() & own.model.columns.keys() if own.scenario else ():
+            if (columns := own.model.columns[name]).shape == first.columns[name].shape:
+                mask[columns] |= its_mask[first.columns[name]] & penalties.columns[columns]
 
 
 def _curtailing_further(

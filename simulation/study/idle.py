@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from agents.designs import Design
+from agents.designs import DESIGNS, Design
 from scenarios.case.case import Case
 from simulation.study.settings import Study
 
@@ -49,7 +49,7 @@ def idle_settings(
         "coordination.imbalance_charge": gfpp,
         "coordination.imbalance_tolerance": charged,
         "coordination.renomination_hours": charged,
-        "power.pricing": (bool(case.lines), "a line"),
+        "power.pricing": (len(case.buses) > 1, "two buses"),
         "power.transfer_limits_mw": zonal,
         "power.transfer_share": zonal,
         "gas.opening_linepack_scale": linepack,
@@ -83,6 +83,16 @@ def idle_settings(
         idle["The priority of firm transport"] = (
             "it needs a decoupled design, where the gas operator curtails fuel"
         )
+    if zonal[0] and any(design.two_stage for design in designs):
+        idle["In a two-stage market, power.pricing"] = "it plans on the real grid, so it stays nodal"
+    for plant, contract in study.contracts.transport.items():
+        if contract.reservation_fee and not contract.firm_capacity:
+            idle[f"contracts.transport.{plant}.reservation_fee"] = "it needs a firm_capacity"
+    gfpp_keys = study.agents.of("gfpp")
+    if any(own.get("gas_bid_markup") for own in (dict(gfpp_keys), *gfpp_keys.by_id.values())) and all(
+        name in DESIGNS and name != "gas-first" for name in study.designs
+    ):
+        idle["agents.gfpp.gas_bid_markup"] = "it needs the design gas-first"
     if not stochastic:
         for key in study.risk.model_dump(exclude_defaults=True):
             idle[f"risk.{key}"] = "it needs a stochastic design"

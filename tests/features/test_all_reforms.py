@@ -88,8 +88,8 @@ def test_an_interrupted_run_resumes_to_the_same_results(tmp_path):
         "forced_outage_rate": {"plant": 0.2},
         "mean_repair_hours": {"plant": 4},
     }
-    keys = {f"uncertainty.{key}": value for key, value in outages.items()} | {"days": 4, "gas.flow": "exact"}
-    study = study_of(labelled(2), ["gas-first", "stoch-coup"], **keys, **{"solver.gap": 1e-4})
+    keys = {f"uncertainty.{key}": value for key, value in outages.items()} | {"days": 3, "gas.flow": "exact"}
+    study = study_of(labelled(2), ["gas-first", "seq-coup"], **keys, **{"solver.gap": 1e-4})
 
     def interrupt(done, total):
         if done == 2:

@@ -42,6 +42,22 @@ def test_gas_first_finds_the_coupled_output_of_a_gfpp_that_scarce_gas_makes_marg
     assert run.total() == approx(700 * 2 + 30 * 24)
 
 
+@pytest.mark.parametrize(
+    "keys", [{"agents": {"gfpp": {"markup_per_mwh": 2}}}, {"coordination": {"price_rounds": 5}}]
+)
+def test_it_still_does_with_a_mark_up_or_with_price_rounds(case_of, simulate, keys):
+    case = case_of([100], plants=PLANTS, gas_producers={"well": {"capacity": 700, "cost": 2}})
+    assert simulate(case, "gas-first", **keys).total() == approx(700 * 2 + 30 * 24)
+
+
+@pytest.mark.parametrize("charge", [0, 2])
+def test_a_gfpp_that_holds_just_its_gas_sets_the_price_at_its_cost(case_of, simulate, backend, charge):
+    case, keys = case_of([100], plants=PLANTS, gas_producers=WELL), {"solver": {"backend": backend}}
+    assert simulate(case, "gas-first", coordination={"imbalance_charge": charge}, **keys).prices() == approx(
+        [20]
+    )
+
+
 def test_a_gfpp_buys_no_gas_above_the_price_that_it_names(case_of, simulate):
     """It expects gas at 1, and to be marginal, so it bids 1. With gas at 2, its power would cost 22 and coal's 21."""
     plants = PLANTS | {"coal": {"capacity_mw": 200, "cost_per_mwh": 21}}
@@ -134,6 +150,36 @@ def test_a_firm_plant_keeps_its_gas_while_interruptible_ones_are_cut(
     assert run.total("gas_shed") == approx(0, abs=1e-6)
     assert run.paid("firm", "transport") == approx(-0.3 * capacity)
     assert run.prices("balancing", "gas") == approx([1.1 * 50 / 10], rel=1e-3)
+
+
+@pytest.mark.parametrize("design", DECOUPLED)
+@pytest.mark.parametrize(("capacity", "sent"), [(0, [500, 500, 500]), (1000, [1000, 250, 250])])
+def test_scarce_gas_goes_to_the_firm_plant_day_ahead_at_its_worth(case_of, clear, design, capacity, sent):
+    """Gas saves coal at 50 for each 10 units. Gas first, all three bid that."""
+    case = case_of([350], [500], plants=TWINS | COSTLY, gas_producers={"well": {"capacity": 2000, "cost": 2}})
+    run = clear(case, agents=believing(2), contracts={"transport": {"firm": {"firm_capacity": capacity}}})
+    assert run.series("fuel", "delivered", "day_ahead") == approx(sent, abs=1e-3)
+    assert run.prices(market="gas") == approx([5])
+
+
+@pytest.mark.parametrize("design", DECOUPLED)
+def test_gas_that_just_covers_the_nominations_is_priced_at_its_worth(case_of, clear, design):
+    plants = TWINS | {"coal": {"capacity_mw": 300, "cost_per_mwh": 50}}
+    case = case_of([300], [500], plants=plants, gas_producers={"well": {"capacity": 2000, "cost": 2}})
+    assert clear(case).prices(market="gas") == approx([5], rel=2e-4)
+
+
+def test_uplift_covers_the_fee_that_is_in_the_offer(case_of, simulate, design):
+    plants = {"gas": PLANTS["gas"] | {"min_output_mw": 10, "no_load_cost_per_hour": 500}}
+    keys = {"power": {"commitment": True}, "contracts": {"transport": {"gas": {"interruptible_fee": 1}}}}
+    run = simulate(case_of([100], plants=plants, gas_producers=WELL), design, **keys)
+    assert run.paid("gas", "make_whole") == approx(500)
+
+
+def test_a_fee_leaves_equal_offers_to_the_tie_rule(case_of, simulate):
+    contracts = {"transport": {"gas": {"interruptible_fee": 0.4}}}
+    run = simulate(case_of([100], plants=PLANTS, gas_producers=WELL), contracts=contracts)
+    assert run.output("gas") == approx([50])
 
 
 @pytest.mark.parametrize(("fee", "gas_mw"), [(0.1, 100), (1.0, 60)])

@@ -8,6 +8,7 @@ from pytest import approx
 
 from agents import Strategy
 from scenarios import InputError
+from simulation import clear_market
 
 PLANTS = {
     "slow": {"capacity_mw": 300, "cost_per_mwh": 30, "reserve_up_mw": 0},
@@ -18,9 +19,10 @@ PLANTS = {
 class Fixed(Strategy):
     sold: float = 0.0
     bought: float = 0.0
+    most: float = 100.0
 
     def offer(self, truthful, view):
-        return replace(truthful, price=np.c_[[0.0, 100.0]], quantity=np.c_[[self.sold, self.bought]])
+        return replace(truthful, price=np.c_[[0.0, self.most]], quantity=np.c_[[self.sold, self.bought]])
 
 
 def spreads(run, market):
@@ -39,6 +41,19 @@ def test_a_virtual_purchase_is_sold_back_at_the_balancing_price(case_of, simulat
     assert run.output("slow", "day_ahead") + run.output("slow") == approx([120, 100])
     assert profits(run) == approx([20 * (27.3 - 30)])
     assert run.total() == approx(120 * 30 - 20 * 27.3)
+
+
+def test_no_demand_is_shed_for_a_virtual_purchase(case_of, simulate):
+    keys = {"agents": {"virtual": {"strategy": Fixed, "bought": 50, "most": 9000}}}
+    run = simulate(case_of([580], plants=PLANTS), virtual_bids={"power_mw": {"A": 50}}, **keys)
+    assert run.output("power at A", "day_ahead") == approx([-20])
+
+
+def test_a_runs_virtual_bids_can_be_cleared_again(case_of, simulate):
+    case, allowed = case_of([100], plants=PLANTS), {"virtual_bids": {"power_mw": {"A": 50}}}
+    run = simulate(case, agents={"virtual": {"strategy": Fixed, "bought": 20}}, **allowed)
+    dispatch = clear_market(case, run["bids"], overrides=allowed).dispatch
+    assert dispatch.query("agent == 'slow'").quantity.tolist() == approx([120])
 
 
 def test_a_two_stage_market_takes_no_virtual_bid_that_would_only_raise_its_cost(case_of, simulate, backend):

@@ -75,10 +75,10 @@ def test_without_zones_there_is_one_price(chain, simulate):
     assert simulate(chain("   "), power=ZONAL).prices() == approx([10] * 3)
 
 
-def test_a_two_stage_market_plans_for_the_real_grid(chain, simulate, backend):
-    """It cannot keep B's output from A day ahead at a profit unless it foresees the redispatch."""
-    run = simulate(chain(), "stoch-coup", power=ZONAL, solver={"backend": backend})
-    assert run.total() == approx(60 * 10 + 90 * 30 + 50 * 50)
+def test_a_two_stage_market_stays_nodal_and_says_so(chain, simulate):
+    run = simulate(chain(), "stoch-coup", power=ZONAL)
+    assert (run.total(), run.total("redispatch_cost")) == approx((60 * 10 + 90 * 30 + 50 * 50, 0))
+    assert any("stays nodal" in warning for warning in run.records[0].warnings.values())
 
 
 @pytest.mark.parametrize("design", ["seq-dec", "seq-coup", "gas-first", "stoch-coup"])
