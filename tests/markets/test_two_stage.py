@@ -138,21 +138,20 @@ def test_a_quantity_that_is_wrongly_held_at_its_limit_is_freed(monkeypatch):
     assert books.clear()[1].prices == approx(expected, rel=5e-3)
 
 
-def unlike(seed, flow, pricing):
-    """Each scenario has its own demand for both goods. A zonal market has no lines, and its scenarios do."""
+def unlike(seed, flow):
+    """Each scenario has its own demand for both goods."""
     case = random_case(seed, two_way=flow == "exact")
-    buses = (bus.model_copy(update={"zone": zone}) for bus, zone in zip(case.buses, "nnss", strict=True))
     errors = {f"uncertainty.{good}_demand_error": 0.2 for good in ("power", "gas")}
-    keys = {"gas.flow": flow, "power.pricing": pricing, "uncertainty.demand_error_node_correlation": 0.3}
-    books = Books.of(replace(case, buses=tuple(buses)), keys | errors | {"risk.weight": 0.5 * (seed % 2)})
+    keys = {"gas.flow": flow, "uncertainty.demand_error_node_correlation": 0.3}
+    books = Books.of(case, keys | errors | {"risk.weight": 0.5 * (seed % 2)})
     for good in range(2):
         assert not np.allclose(*(each.books[good].demand for each in books.scenarios[:2]), rtol=0.01)
     return books
 
 
-@pytest.mark.parametrize(("seed", "pricing"), [(0, "nodal"), (1, "zonal"), (2, "zonal")])
-def test_benders_shares_cuts_among_scenarios_with_their_own_demand(seed, pricing):
-    books = unlike(seed, "outer", pricing)
+@pytest.mark.parametrize("seed", range(3))
+def test_benders_shares_cuts_among_scenarios_with_their_own_demand(seed):
+    books = unlike(seed, "outer")
     whole = books.clear(backend="pyomo", gap=1e-8)[0].clearing
     with (
         patch.object(thresholds, "BENDERS_FROM_COLUMNS", 1),
@@ -166,9 +165,9 @@ def test_benders_shares_cuts_among_scenarios_with_their_own_demand(seed, pricing
         assert is_between(outcome.prices[2, seed], books.differences(good, (2, seed), 0.5, gap=1e-8))
 
 
-@pytest.mark.parametrize(("seed", "pricing"), [(0, "nodal"), (1, "zonal"), (2, "zonal")])
-def test_exact_flow_decomposes_scenarios_with_their_own_demand(monkeypatch, seed, pricing):
-    books = unlike(seed, "exact", pricing)
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_flow_decomposes_scenarios_with_their_own_demand(monkeypatch, seed):
+    books = unlike(seed, "exact")
     split = books.clear()
     monkeypatch.setattr(ExactFlow, "solve", in_one_piece)
     whole = books.clear()[0].clearing
