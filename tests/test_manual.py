@@ -47,10 +47,19 @@ SMALL_CASE = {
     "power_demand.csv": "period,7\n" + "".join(f"{hour},{1000 + 40 * hour}\n" for hour in range(1, 25)),
     "gas_nodes.csv": "id,pressure_min,pressure_max\n4,350,500\n5,100,300\n",
     "pipes.csv": "id,from,to,flow_constant,linepack_constant\npipe-4-5,4,5,10,10\n",
-    "gas_producers.csv": "id,node,capacity,cost\ncheap,4,2000,2\ndear,4,4000,3\n",
+    "gas_producers.csv": "id,node,capacity,cost\nproducer-1,4,2000,2\nproducer-2,4,4000,3\n",
     "gas_storage.csv": "id,node,level_min,level_max,opening_level,injection_max,withdrawal_max,cost\n"
-    "cavern,5,0,1000,500,100,100,1\n",
+    "storage-1,5,0,1000,500,100,100,1\n",
     "gas_demand.csv": "period,5\n" + "".join(f"{hour},500\n" for hour in range(1, 25)),
+}
+# These pages name more ids. With them, a stochastic design is too slow for the other pages.
+PAGES_OF_REFORMS = ("reforms.md", "storm.md", "uncertainty.md")
+FOR_REFORMS = {
+    "buses.csv": "id,zone\n5,north\n7,south\n",
+    "lines.csv": "id,from,to,reactance\nline-1,5,7,0.1\n",
+    "plants.csv": SMALL_CASE["plants.csv"] + "plant-1,5,100,,12,12\nplant-5,5,50,,5,11\nplant-7,7,50,,5,13\n",
+    "gas_nodes.csv": SMALL_CASE["gas_nodes.csv"] + "12,100,300\n",
+    "valves.csv": "id,from,to,open\nvalve-1,5,12,true\n",
 }
 AT_MOST = {"wind.scenarios": 2, "sweep.replications": 2, "sweep.samples": 2, "tune.trials": 2}
 FILES_TO_IMPORT = {
@@ -132,7 +141,9 @@ def small_case(tmp_path, monkeypatch):
         if isinstance(study.case, Named):
             return study
         case = load_case(study.case)
-        build_models(study, case)
+        # The bundled case has no zones.
+        if not study.power.transfer_limits_mw:
+            build_models(study, case)
         keys = {
             "days": min(study.days, max((day for shock in study.shocks for day in shock.days), default=2))
         }
@@ -161,6 +172,9 @@ def readers_files(page, request, tmp_path, monkeypatch, small_case):
         Path("gfpps.csv").write_text(*tables)
     elif page.name == "rts-gmlc.md":
         shutil.copytree(request.getfixturevalue("shared_data") / "rts_gmlc", "RTS-GMLC/RTS_Data")
+    elif page.name in PAGES_OF_REFORMS:
+        for name, text in FOR_REFORMS.items():
+            (small_case / name).write_text(text)
     elif page.name == "power.md":
         (small_case / "power_demand_steps.csv").write_text(*tables)
     elif page.name == "wind.md":
