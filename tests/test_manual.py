@@ -61,6 +61,7 @@ FOR_REFORMS = {
     "gas_nodes.csv": SMALL_CASE["gas_nodes.csv"] + "12,100,300\n",
     "valves.csv": "id,from,to,open\nvalve-1,5,12,true\n",
 }
+SLOW_PAGES = ("rts-gmlc.md", "reproduction.md", "best-coordination.md")
 AT_MOST = {"wind.scenarios": 2, "sweep.replications": 2, "sweep.samples": 2, "tune.trials": 2}
 FILES_TO_IMPORT = {
     "case118.m": "pglib/pglib_opf_case118_ieee.m",
@@ -211,7 +212,7 @@ def local_scheduler(stack):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "rts-gmlc.md"))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
         for page in PAGES
         if steps(page) and page.name != "tutorial.md"
     ],

@@ -30,8 +30,18 @@ class NoSolutionError(Exception):
 
 
 def conflicts_of(market: Market) -> list[str]:
-    """Of a two-stage market, the first scenario stands for all."""
-    market = market.part([k for k, submodel in enumerate(market.submodels) if submodel.scenario <= 1])
+    """A two-stage market is tried with one scenario at a time, which keeps the search small."""
+    for scenario in range(1, max(len(market.probabilities), 1) + 1):
+        chosen = [k for k, submodel in enumerate(market.submodels) if submodel.scenario in (0, scenario)]
+        if found := _conflicts(market.part(chosen)):
+            return found
+    causes = "letting gas flow both ways at once, or a plant be partly on"
+    if market.probabilities:
+        causes += ", or by a schedule of its own for each scenario"
+    return [f"Its limits can be met only by {causes}."]
+
+
+def _conflicts(market: Market) -> list[str]:
     programs = [submodel.model.program for submodel in market.submodels]
     assembly = Assembly([len(program.parameter) for program in programs], links_of(market.submodels))
     terms = assembly.terms(market.terms, market.weights)
@@ -66,7 +76,7 @@ def conflicts_of(market: Market) -> list[str]:
         f"the {_named(rows[k])}" for k in np.flatnonzero(violation.pressed_rows & (violation.rows == 0))
     ]
     if not violated:
-        return ["Its limits can be met only by letting gas flow both ways at once, or a plant be partly on."]
+        return []
     return ["At least:", *_listed(violated), "That conflicts with:", *_listed(list(dict.fromkeys(against)))]
 
 

@@ -296,7 +296,7 @@ def test_the_example_resumes_and_opens_without_its_modules(project):
     assert '"name":"LNG terminals","colour":"#44AA99"' in page and "Gas clears first" in page
 
 
-@pytest.mark.parametrize("on_dask", [False, True])
+@pytest.mark.parametrize("on_dask", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_the_examples_sweep_gives_what_single_runs_do(project, on_dask):
     keys = {"days": 2, "sweep.replications": 1}
     if on_dask:

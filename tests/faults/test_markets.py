@@ -16,8 +16,22 @@ def figures(results, name):
     return {design: own[name] for design, own in results.summary["designs"].items()}
 
 
-@pytest.mark.parametrize("backend", ["fast", "pyomo"])
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+SLOW = ("penalty-is-a-price", "pyomo")
+
+
+@pytest.mark.parametrize(
+    ("folder", "backend"),
+    [
+        pytest.param(
+            folder,
+            backend,
+            id=f"{folder.name}-{backend}",
+            marks=[pytest.mark.slow] * ((folder.name, backend) == SLOW),
+        )
+        for folder in FOLDERS
+        for backend in ("fast", "pyomo")
+    ],
+)
 def test_a_small_market(folder, backend, tmp_path):
     expected, keys = json.loads((folder / "expected.json").read_text()), {"solver.backend": backend}
     results = run(load_study(folder, keys), tmp_path / "out")

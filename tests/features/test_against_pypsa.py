@@ -124,6 +124,7 @@ def their_costs(ramps, commitment, battery):
         pytest.param(False, True, False, marks=SLOW),
     ],
 )
+@pytest.mark.slow
 def test_each_days_cost_is_pypsas(case_of, simulate, ramps, commitment, battery):
     theirs = list(their_costs(ramps, commitment, battery))
     for backend in ("fast", "pyomo"):

@@ -97,6 +97,7 @@ def test_the_decomposition_finds_the_whole_models_cost(case, simulate, monkeypat
 
 
 @pytest.mark.parametrize("name", ["seq-coup", "seq-dec"])
+@pytest.mark.slow
 def test_the_interior_point_method_gives_the_simplex_methods_results(case, simulate, monkeypatch, name):
     expected = simulate(case, name, **KEYS)
     monkeypatch.setattr(thresholds, "INTERIOR_FROM_PIPES", 1)

@@ -124,7 +124,9 @@ def as_drawn(design, seed):
     return costs_of(scarce_case(seed), design, seed)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 1)) for seed in SEEDS]
+)
 @pytest.mark.parametrize("design", DESIGNS)
 def test_no_total_moves(design, seed):
     for change in (renamed, split, with_an_offer_out_of_reach, in_another_unit):

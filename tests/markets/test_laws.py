@@ -61,6 +61,7 @@ def check_laws(case, tables):
 
 
 @pytest.mark.parametrize("design", [pytest.param("seq-coup", marks=pytest.mark.slow), "seq-dec"])
+@pytest.mark.slow
 def test_thirty_days_of_the_bundled_case(design):
     case = load_case("ieee24-gas12")
     tables = tables_of(case, design, {"days": 30})

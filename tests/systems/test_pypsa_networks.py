@@ -34,6 +34,7 @@ def test_a_random_network(seed, run_imported, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["ac-dc-meshed", "storage-hvdc"])
+@pytest.mark.slow
 def test_a_planning_example_at_its_optimised_sizes_and_without_its_cap(
     name, shared_data, run_imported, tmp_path
 ):

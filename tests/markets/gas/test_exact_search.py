@@ -128,6 +128,7 @@ def test_no_total_depends_on_threads_or_ids(bundled, simulate):
     assert costs(renamed(bundled), 1) == approx(plain, rel=2e-5)
 
 
+@pytest.mark.slow
 def test_a_node_without_demand_has_no_wild_price_when_gas_is_scarce(bundled, simulate):
     """More demand at node 10 would cost 3.03 in period 20, by finite differences over a large step."""
     run = simulate(bundled, TWO_STAGE | {"wind.scenarios": 2, "gas.demand_scale": 2.6}, "stoch-coup")

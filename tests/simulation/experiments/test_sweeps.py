@@ -65,6 +65,7 @@ def test_a_sweep_gives_each_runs_own_results_and_their_paired_differences(comman
     assert (against_baseline[1].ci_low, against_baseline[1].ci_high) == pytest.approx(interval)
 
 
+@pytest.mark.slow
 def test_kills_and_the_number_of_workers_leave_the_runs_alone(study_file, start):
     study = load_study(study_file)
     expected = untimed(sweep(study, "one", workers=1))
@@ -95,6 +96,7 @@ def test_a_run_that_kills_every_worker_is_a_row(project):
     assert list(runs.status) == ["failed", "failed", "ok", "ok"] and "worker died" in runs.reason[0]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_needs_no_shared_disk_and_outlives_a_worker(project, study_file, start, tmp_path):
     (project / "w.csv").write_text((project / "wind.csv").read_text() * 24)
     study = load_study(study_file, {"wind.source": "scenarios", "wind.files": [project / "w.csv"]})
