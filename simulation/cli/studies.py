@@ -59,6 +59,7 @@ def run(
 def _print_comparison(results: "simulation.Results") -> None:
     from simulation.report.comparisons import run_answer
     from simulation.report.days import days_of
+    from simulation.report.measures import currency_of
 
     case, days, designs = results.case.settings, results.summary["days"], results.summary["designs"]
     columns = {
@@ -70,7 +71,7 @@ def _print_comparison(results: "simulation.Results") -> None:
         "gas_shed": (f"Gas shed\n{case.gas_unit}", 1),
         "gfpp_share_percent": ("GFPP share\n%", 1),
     }
-    print(f"{case.name or results.study.case}, {days} day{'s' * (days != 1)}\n")
+    print(f"{case.name or results.study.case}, {days} day{'s' * (days != 1)}, costs in {currency_of(case)}\n")
     print_table(
         ["Design", *(title for title, _ in columns.values())],
         (
@@ -175,10 +176,10 @@ def sweep(
         from simulation.report.charts.sweeps import Sweep
         from simulation.report.comparisons import sweep_answer
 
-        cost = compared_cost(results.runs)
+        costs = Sweep(results, compared_cost(results.runs))
         if summary["points"] <= MOST_ROWS_SHOWN:
-            _print_mean_costs(results, cost)
-        _print_answer(sweep_answer(Sweep(results, cost)))
+            _print_mean_costs(results, costs.measure, costs.currency)
+        _print_answer(sweep_answer(costs))
     tables = ", ".join(f"{name}.csv" for name in summary["tables"])
     print(f"\n{summary['runs']:,} runs, of which {summary['failed_runs']:,} failed. See {tables} in {out}")
     point_to_report(out)
@@ -186,7 +187,7 @@ def sweep(
         raise typer.Exit(1)
 
 
-def _print_mean_costs(results: "simulation.Results", cost: str) -> None:
+def _print_mean_costs(results: "simulation.Results", cost: str, currency: str) -> None:
     keys, designs = results.summary["keys"], list(results.runs["design"].unique())
     rows = []
     for _, runs in results.runs.groupby("point"):
@@ -194,7 +195,7 @@ def _print_mean_costs(results: "simulation.Results", cost: str) -> None:
         # A mean over fewer replications could not be compared with its neighbours.
         costs = [runs.loc[runs["design"] == design, cost].mean(skipna=False) for design in designs]
         rows.append([*(f"{v:.6g}" if isinstance(v, float) else str(v) for v in values), *map(number, costs)])
-    print(f"Mean {cost.replace('_', ' ')}\n")
+    print(f"Mean {cost.replace('_', ' ')} ({currency})\n")
     print_table([*keys, *designs], rows, text_columns=len(keys))
 
 

@@ -32,7 +32,7 @@ from simulation.study.settings import Study
 
 # How far other tie-breaking rules move the bundled system's costs, as docs/reproduction.md measures it.
 TIE_SHARE, TIE_SHARE_WITHOUT_PRICE_ERROR = 0.005, 0.01
-MOST_DESIGNS_PAIRED, MOST_VALUES_LISTED = 4, 20
+MOST_DESIGNS_PAIRED, MOST_VALUES_LISTED, MOST_RIVALS_NAMED = 4, 20, 3
 MOST_DRAWS_NAMED = 10_000
 ON_ONE_DRAW = "on one draw of the weather"
 
@@ -125,7 +125,8 @@ class Comparison:
                 + (f"is within {cause}." if self.is_within_weather else f"stands clear of {cause}.")
             )
         if self.needed:
-            lines.append(f"If it is as large as it seems, {self.needed} {self.draw}s would show it.")
+            result = "show it" if len(self.doubts) == 1 else "remove that doubt, but no other"
+            lines.append(f"If it is as large as it seems, {self.needed} {self.draw}s would {result}.")
         if math.isinf(self.gap_cost):
             lines.append("A clearing proved no bound on its optimum, so the order is not proven.")
         elif "optimality gap" in self.doubts:
@@ -208,7 +209,16 @@ def _listed(title: str, what: str, comparisons: Mapping[str, Comparison], curren
         for name, own in comparisons.items()
     ]
     kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
-    return Listing(title, [header[k] for k in kept], [[row[k] for k in kept] for row in rows])
+    notes = []
+    if gaps := [own.gap_cost for own in comparisons.values() if "optimality gap" in own.doubts]:
+        is_bounded = math.isfinite(max(gaps))
+        allowed = f"up to {money(max(gaps), currency)}" if is_bounded else "any difference"
+        notes.append(f"The optimality gap allows for {allowed}.")
+    if any(own.needed and len(own.doubts) > 1 for own in comparisons.values()):
+        notes.append(f"More {draw}s do not remove a doubt about the optimality gap or ties.")
+    return Listing(
+        title, [header[k] for k in kept], [[row[k] for k in kept] for row in rows], " ".join(notes)
+    )
 
 
 def _interval(found: Estimate, least: float = -math.inf) -> str:
@@ -379,7 +389,8 @@ def _of_shares(sweep: Sweep, design: str) -> Answer | None:
     gaps = sweep.gap_costs[[design, ideal]].max(axis=1).groupby(sweep.candidates).mean()
 
     def compare(name: str, other: str) -> Comparison:
-        return _paired(sweep, name, other, draws, max(gaps[name], gaps[other]))
+        designs = [sweep.design_of(own, ideal if own == benchmark else design) for own in (name, other)]
+        return _paired(sweep, name, other, draws, max(gaps[name], gaps[other]), _ties_between(sweep, designs))
 
     gap, span = compare(benchmark, baseline), f"{sweep.spelt(baseline)} to {sweep.spelt(benchmark)}"
     if gap.difference.value >= 0:
@@ -408,18 +419,30 @@ def _of_shares(sweep: Sweep, design: str) -> Answer | None:
             f" (95% interval {intervals[best]})" if intervals[best] else f", {ON_ONE_DRAW}" * gap.is_untested
         )
         closed = _percent(found[best].value) + interval
-        headline = f"{under}{sweep.spelt(best)} closes the most of the gap from {span}: {closed}."
-        rivals = (compare(best, name) for name in (*others, baseline))
-        if close := [sweep.spelt(own.baseline) for own in rivals if not (own.is_clear or own.is_untested)]:
-            lines.append(f"{sweep.spelt(best)} cannot be told apart from {' or '.join(close)}.")
-    if 0 < savings[best].mean() < _tie_share(study, sweep.case, ()) * gap.baseline_cost:
-        lines.append(ties_remark(TIE_SHARE, f"The saving of {sweep.spelt(best)}"))
+        close = _close_rivals(sweep, [compare(best, name) for name in (*others, baseline)])
+        headline = f"{under}{sweep.spelt(best)} closes the most of the gap from {span}: {closed}{close}."
+    ties = _tie_share(study, sweep.case, [sweep.design_of(name, design) for name in (best, baseline)])
+    if 0 < savings[best].mean() < ties * gap.baseline_cost:
+        lines.append(ties_remark(ties, f"The saving of {sweep.spelt(best)}"))
     rows = [[name, _percent(own.value), intervals[name] or "none"] for name, own in found.items()]
     note = "The intervals are Fieller's, paired by seed. There is none unless the gap is clear of zero."
     title = _opened(under, "the share of the gap that each variant closes")
     return Answer(
         headline, [" ".join(lines)], [Listing(title, ["Variant", "Share", "95% interval"], rows, note)]
     )
+
+
+def _ties_between(sweep: Sweep, designs: Sequence[str]) -> float:
+    """Variants that differ in their design are held to the limit for designs."""
+    return _tie_share(sweep.results.study, sweep.case, designs) if len(set(designs)) > 1 else 0.0
+
+
+def _close_rivals(sweep: Sweep, rivals: Sequence[Comparison]) -> str:
+    """The end of a headline whose winner does not stand clear of all these."""
+    close = [sweep.spelt(own.baseline, own.name) for own in rivals if not (own.is_clear or own.is_untested)]
+    if len(close) > MOST_RIVALS_NAMED:
+        close[MOST_RIVALS_NAMED - 1 :] = ["several others"]
+    return f", but cannot be told apart from {' or '.join(close)}" if close else ""
 
 
 def _opened(opening: str, words: str) -> str:
@@ -452,6 +475,7 @@ def _gains(sweep: Sweep) -> list[Listing]:
         )
         rows.append([", ".join(labels), *amounts])
     note = "Revenue less true costs, in a run. Below zero, a group pays. ± gives the 95% interval, paired by seed."
+    note += " A row sums to the saving in total cost, which leaves out the linepack and stored energy used."
     note += " The other points are in gains.csv." * (len(rows) < len(cells))
     title = f"Who gains and who pays, against {sweep.spelt(sweep.baseline)} ({sweep.currency})"
     return [Listing(title, ["Variant", *map(sweep.legend.kind_name, moved)], rows, note)] if rows else []
@@ -492,7 +516,8 @@ def _of_values(sweep: Sweep, design: str) -> Answer | None:
     under = f"Under {design}, " if len(sweep.values.columns) > 1 else ""
 
     def compare(name: str, other: str) -> Comparison:
-        return _paired(sweep, name, other, draws, max(gaps[name], gaps[other]))
+        ties = _ties_between(sweep, [sweep.design_of(own, design) for own in (name, other)])
+        return _paired(sweep, name, other, draws, max(gaps[name], gaps[other]), ties)
 
     order = [str(name) for name in draws.mean().sort_values(kind="stable").index]
     if all(compare(name, baseline).is_same for name in reversed(order)):
@@ -511,21 +536,25 @@ def _of_values(sweep: Sweep, design: str) -> Answer | None:
     lines = leading.reasons(currency)
     saved, where = f"{leading.amount(currency)} a run", f" {ON_ONE_DRAW}" * leading.is_untested
     if leading.is_clear or leading.is_untested:
-        headline = f"{under}{winner} was cheapest{where}: {saved} less than {loser}."
+        others = [name for name in order if name not in (best, leading.baseline)][:MOST_VALUES_LISTED]
+        close = _close_rivals(sweep, [compare(best, name) for name in others])
+        headline = f"{under}{winner} was cheapest{where}: {saved} less than {loser}{close}."
         if leading.difference.count > 1 and not leading.difference.is_clear_among(len(order) - 1):
             lines.append(
                 f"But it was picked as the best of {len(order):,}, and allowing for that it may be chance."
             )
-        if leading.size < TIE_SHARE * leading.baseline_cost and _tie_share(
-            sweep.results.study, sweep.case, ()
-        ):
-            lines.append(ties_remark(TIE_SHARE))
+        ties = _tie_share(sweep.results.study, sweep.case, [sweep.design_of(best, design)])
+        if leading.size < ties * leading.baseline_cost:
+            lines.append(ties_remark(ties))
     else:
         headline = f"{under}{winner} was cheapest by {saved}, but cannot be told apart from {loser}."
     if runner_up.baseline != leading.baseline and not (runner_up.is_clear or runner_up.is_untested):
-        more = f"; that would take {runner_up.needed} replications" * bool(runner_up.needed)
-        next_best = sweep.spelt(runner_up.baseline, best)
-        lines.append(f"It cannot be told apart from the next best, {next_best}{more}.")
+        is_settled_by_draws = bool(runner_up.needed) and len(runner_up.doubts) == 1
+        more = f"; settling that would take {runner_up.needed} replications" * is_settled_by_draws
+        lines.append(
+            f"The next best, {sweep.spelt(runner_up.baseline, best)}, cost {money(runner_up.size, currency)} more, "
+            f"and cannot be told apart from it ({', '.join(runner_up.doubts)}){more}."
+        )
     shown = [name for name in order if name != baseline][:MOST_VALUES_LISTED]
     listing = _listed(
         _opened(under, f"each {'variant' if sweep.variants else 'value'} less the baseline"),
@@ -538,6 +567,7 @@ def _of_values(sweep: Sweep, design: str) -> Answer | None:
     ]
     notes += [f"These are the cheapest {len(shown)} of {len(order) - 1:,}."] * (len(shown) < len(order) - 1)
     notes += ["Those with a failed or missing run are left out."] * (len(order) < sweep.candidates.nunique())
+    notes += [listing.note] * bool(listing.note)
     return Answer(
         headline, [" ".join(lines)] if lines else [], [replace(listing, note=" ".join(notes))], leading
     )

@@ -83,9 +83,20 @@ def gains(days: Days) -> Chart:
 
 
 def _by_label(days: Days, column: str, label: str) -> dict[str, Floats]:
-    """A column of `profits`, summed by one of the case's labels. Empty if the case does not give that label."""
-    sums = days.totals("profits", column, [label]) if days.has("profits", label) else {}
-    return {name or f"No {label}": values for (name,), values in sorted(sums.items())}
+    """A column of `profits`, summed by one of the case's labels, or by group for accounts that have none.
+
+    Empty if the case does not give that label.
+    """
+    if not days.has("profits", label):
+        return {}
+    sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(days.designs)))
+    totals = days.totals("profits", column, [label, "kind", "account"])
+    labelled = {kind for name, kind, _ in totals if name}
+    for name, kind, account in sorted(totals, key=lambda own: (not own[0], own)):
+        is_shed = kind == "consumers" and column == "cost"
+        group = days.legend.kind_name("shed" if is_shed else group_of(kind, account))
+        sums[name or group + f", no {label}" * (kind in labelled)] += totals[name, kind, account]
+    return dict(sums)
 
 
 def _against_first(days: Days, values: Floats) -> dict[str, Floats]:

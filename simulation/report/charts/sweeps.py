@@ -184,6 +184,17 @@ class Sweep:
             value if short else f"{key} = {value}" for key, value in ours.items() if value != theirs.get(key)
         )
 
+    def design_of(self, candidate: str, design: str) -> str:
+        """The design that a candidate ran in a column of `values`, which may stand for each variant's own."""
+        return self._variant_designs.get((candidate, design), design)
+
+    @cached_property
+    def _variant_designs(self) -> dict[tuple[str, str], str]:
+        if not self.variants:
+            return {}
+        columns = zip(self.runs[VARIANT], self.runs["design"], strict=True)
+        return dict(zip(columns, self.results.runs["design"], strict=True))
+
     def by_candidate(self, design: str) -> pd.DataFrame:
         """Draws × candidates: the means over any samples. One that would lack a failed run is NaN."""
         means = _means(self.values[[design]], [self.draws, self.candidates])[design].unstack()

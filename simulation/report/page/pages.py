@@ -253,12 +253,16 @@ def _caveats(days: Days, figures: Figures, results: Results) -> Iterator[str]:
                 else f"each unit counts for {money(price, days.currency)}"
             )
             yield f"The designs end with different amounts of gas in the pipes, and {counted_at}."
-    if any(own["power_shed_mwh"] > NEGLIGIBLE or own["gas_shed"] > NEGLIGIBLE for own in figures.values()):
-        yield "Demand was shed, so the costs depend on the case's value of lost load."
-    if any((own["weymouth_error"] or 0) > LARGE_WEYMOUTH_ERROR for own in figures.values()):
-        yield "Some gas flows are far from what the pressures would drive."
+    yield from _shedding_and_flows(list(figures.values()))
     if count := len(results.warnings) - (not results.summary["finished"]):
         yield f"The run gave {counted(count, 'warning')}."
+
+
+def _shedding_and_flows(summaries: Sequence[Mapping[Any, Any]]) -> Iterator[str]:
+    if any(own["power_shed_mwh"] > NEGLIGIBLE or own["gas_shed"] > NEGLIGIBLE for own in summaries):
+        yield "Demand was shed, so the costs depend on the case's value of lost load."
+    if any((own["weymouth_error"] or 0) > LARGE_WEYMOUTH_ERROR for own in summaries):
+        yield "Some gas flows are far from what the pressures would drive."
 
 
 def _table(days: Days, figures: Figures, keys: list[str]) -> Table:
@@ -354,7 +358,8 @@ def sweep_page(results: Results) -> Page:
         Section("measures", "Other measures", [responses(each) for each in moving]),
         Section("trust", "How far to trust it", warnings=results.warnings, table=_worst(results)),
     ]
-    caveats = []
+    worst = runs[["power_shed_mwh", "gas_shed", "weymouth_error"]].max().to_dict()
+    caveats = [*(omissions(costs.case) if costs.case else ()), *_shedding_and_flows([worst])]
     if summary["failed_runs"]:
         caveats.append(f"{counted(summary['failed_runs'], 'run')} failed, and no comparison includes them.")
     if warned := runs.loc[runs["warnings"].notna(), "run"].nunique():

@@ -9,7 +9,7 @@ import pytest
 from scipy import signal, stats
 
 from scenarios import InputError, load_case
-from simulation import load_study, sweep
+from simulation import load_study, simulate, sweep
 from simulation.experiments.baselines import compared_points
 from simulation.experiments.differences import loss_of_load, paired_differences
 from simulation.experiments.sweeping import Plan
@@ -17,7 +17,7 @@ from simulation.report.charts.runs import costs
 from simulation.report.charts.shapes import Curves, Legend, Series
 from simulation.report.charts.sweeps import Sweep
 from simulation.report.comparisons import run_answer, sweep_answer
-from simulation.report.days import Days
+from simulation.report.days import Days, days_of
 from simulation.report.intervals import draws_needed, ratio_of_means, total_of_days
 
 
@@ -220,6 +220,38 @@ def test_variants_close_shares_of_the_gap_whatever_their_designs(study_of, tmp_p
     assert "closes the most of the gap from “today” to “ideal”: 75%" in page and "<b>" not in page
 
 
+@pytest.fixture(scope="module")
+def variants_costing(study_of, tmp_path_factory):
+    """A sweep in which "today" costs a million, and each other variant so much less in each replication."""
+    variants = {"today": {}, "coupled": {"designs": "seq-coup"}, "other": {}}
+    keys = {"days": 1, "designs": "seq-dec", "sweep": {"variants": variants, "replications": 3}}
+    results = sweep(study_of(keys), tmp_path_factory.mktemp("variants"), workers=1)
+
+    def make(coupled, other, gap_cost=0.0):
+        results.runs["adjusted_cost"] = 1e6 - np.array([0, 0, 0, *coupled, *other])
+        results.runs["gap_cost"] = gap_cost
+        return sweep_answer(Sweep(results, "adjusted_cost"))
+
+    return make
+
+
+def test_a_sweeps_headline_names_the_rival_that_its_winner_does_not_beat(variants_costing):
+    answer = variants_costing([9e4, 10e4, 11e4], [10e4, 9e4, 10e4])
+    assert answer.headline.endswith("the baseline, “today”, but cannot be told apart from “other”.")
+    assert "told apart" not in variants_costing([9e4, 10e4, 11e4], [1e4, 2e4, 2e4]).headline
+
+
+def test_a_variant_of_another_design_is_held_to_the_limit_for_ties(variants_costing):
+    (listing,) = variants_costing([7e3, 7.1e3, 7.2e3], [6e3, 6.1e3, 6.2e3]).listings
+    assert [row[-1] for row in listing.rows] == ["Cannot be told apart: ties", "Cheaper"]
+
+
+def test_replications_are_not_promised_to_settle_what_the_gap_leaves_open(variants_costing):
+    answer = variants_costing([1e4, 9e4, 2e4], [0, 0, 0], gap_cost=5e4)
+    assert "would remove that doubt, but no other" in answer.paragraphs[0]
+    assert "allows for up to $50,000. More replications do not" in answer.listings[0].note
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
@@ -233,3 +265,13 @@ def test_a_mistake_in_a_variant_is_refused_before_anything_runs(study_of, tmp_pa
     with pytest.raises(InputError, match=words):
         sweep(study_of({"sweep": table}), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_what_has_no_carrier_is_shown_under_its_kind(study_of):
+    plants = "id,bus,capacity_mw,cost_per_mwh,carrier\ncoal,<!--B,80,32,coal\noil,<!--B,80,50,\n"
+    study = study_of({"days": 1, "designs": "seq-coup"}, COAL_ONLY | {"plants.csv": plants})
+    (bars,) = (panel for panel in costs(days_of(simulate(study))).panels if panel.title == "By carrier")
+    shown = dict(zip(bars.categories, bars.series[0].values, strict=True))
+    # Beyond coal's 80 MW, the demand is 10 MW for 12 hours and 50 MW for the other 12.
+    assert shown["coal"] == pytest.approx(24 * 80 * 32)
+    assert shown["Thermal plants, no carrier"] == pytest.approx(12 * 60 * 50)
