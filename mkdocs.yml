@@ -53,6 +53,8 @@ nav:
       - studies/winter-outage.md
       - studies/learning.md
       - studies/best-coordination.md
+      - studies/reforms.md
+      - studies/storm.md
   - Reference:
       - glossary.md
       - studies.md
