@@ -19,6 +19,9 @@ class SolverSettings(Settings):
     """The time limit of one clearing. It then keeps the best solution found, and the run warns."""
     threads: PositiveInt | None = None
     """How many designs or scenarios are cleared at once. Results do not depend on it. If absent, one for each core."""
+    two_stage_prices: Literal["whole", "master"] = "whole"
+    """Under exact flow: `master` saves the time of [pricing a two-stage market](exact-flow.md#two-stage-markets) on all
+    its networks. Its costs stay the same, and the run warns where its prices may be off."""
     pyomo_solver: str = "highs"
     """For the `pyomo` backend: a solver of Pyomo's `contrib.solver` interface, such as `gurobi_persistent`."""
 

@@ -53,7 +53,7 @@ class ClearingHouse:
         fast = settings.backend == "fast"
         self._workers = Workers(usable_threads(settings))
         self._backend = FastBackend(self._workers, starts) if fast else PyomoBackend(settings.pyomo_solver)
-        self._exact = ExactFlow(self._workers, starts) if fast else None
+        self._exact = ExactFlow(self._workers, starts, settings.two_stage_prices == "whole") if fast else None
 
     def warm_starts(self) -> dict[str, WarmStart]:
         return self._backend.warm_starts() | (self._exact.warm_starts if self._exact else {})

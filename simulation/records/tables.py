@@ -267,9 +267,10 @@ def warnings_of(day: Day, figures: Mapping[str, float], gap: float, units: CaseS
         )
     if any(clearing.rough_prices for _, clearing in day.all_clearings):
         lines["prices"] = (
-            "the two-stage market could not be priced with every scenario's gas network. Its costs hold, but its "
+            "the two-stage market was not priced with every scenario's gas network. Its costs hold, but its "
             "day-ahead prices, and the payments at them, may be 10% or more off where pipes are congested. "
-            "Use fewer wind.scenarios, or a longer solver.time_limit_seconds."
+            'That needs solver.two_stage_prices = "whole", and perhaps fewer wind.scenarios or a longer '
+            "solver.time_limit_seconds."
         )
     if figures["ties_unbroken"]:
         lines["ties"] = (

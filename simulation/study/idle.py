@@ -60,11 +60,15 @@ def idle_settings(
         "gas.inventory_price": (stored_gas or (stored_power and gfpps > 0), "linepack or a gas store"),
         "power.ties": (len(case.plants) > 1, "two plants") if study.power.ties == "id" else gfpp,
         "power.inventory_price_per_mwh": (stored_power, "a battery or a reservoir"),
+        "solver.two_stage_prices": (
+            stochastic and study.gas.flow == "exact",
+            "a stochastic design and exact flow",
+        ),
         "wind.capacity_mw": (bool(case.wind_farms), "a wind farm"),
     }
     given = {
         f"{table}.{key}"
-        for table in ("coordination", "gas", "power", "wind")
+        for table in ("coordination", "gas", "power", "wind", "solver")
         for key in getattr(study, table).model_dump(exclude_defaults=True)
     }
     idle = {key: f"it needs {need}" for key, (met, need) in needs.items() if key in given and not met}

@@ -17,8 +17,8 @@ __all__ = ["ExactFlow", "obeys_law"]
 class ExactFlow:
     """The backend for exact flow. Its answers depend only on the day's warm starts, and on what it has solved since."""
 
-    def __init__(self, workers: Workers, starts: Mapping[str, WarmStart]) -> None:
-        self._workers, self._starts = workers, starts
+    def __init__(self, workers: Workers, starts: Mapping[str, WarmStart], prices_whole: bool) -> None:
+        self._workers, self._starts, self._prices_whole = workers, starts, prices_whole
         self.warm_starts: dict[str, WarmStart] = {}
 
     def solve(self, market: Market, rule: StoppingRule) -> Cleared:
@@ -38,7 +38,7 @@ class ExactFlow:
         stages = Decomposition(
             market, rule, self._workers, [last.rows if (last := self._last(own)) else NONE for own in names]
         )
-        cleared = stages.clear(alone.values[-1])
+        cleared = stages.clear(alone.values[-1], prices_whole=self._prices_whole)
         for own in dict.fromkeys(names):
             rows = np.unique(
                 np.concatenate([held for same, held in zip(names, stages.held, strict=True) if same == own])

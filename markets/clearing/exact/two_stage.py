@@ -146,7 +146,7 @@ class Decomposition:
         self._sizes = self._scales.padded(first + self._pooled.size, self._flow_size).sizes
         """Of the master's columns."""
 
-    def clear(self, alone: Floats) -> Cleared:
+    def clear(self, alone: Floats, *, prices_whole: bool) -> Cleared:
         """The best round's schedule, with its real scenarios. `alone` solves the gas submodel without any scenario."""
         market, uncut = self._market, self._relaxation()
         master = self._solve_of(uncut, self.held[0], self._networks[:1])
@@ -165,9 +165,9 @@ class Decomposition:
             self.held, cost = [master.held, *(own.held for own in balanced)], best.cleared.objective
             unforeseen = (cost - schedule.objective) / self._scales.size_of(cost)
             if unforeseen <= GAPS * self._rule.gap or best is not rounds[-1] or len(rounds) == MOST_ROUNDS:
-                return self._priced(best)
+                return self._priced(best, prices_whole)
             if self._rule.seconds_left <= 0:
-                return replace(self._priced(best), timed_out=True)
+                return replace(self._priced(best, prices_whole), timed_out=True)
             by_scenario = zip(*(each.balanced for each in rounds), strict=True)
             cuts = [self._cut(scenario, own) for scenario, own in enumerate(by_scenario)]
             problem = Problem(uncut.program, master.problem.terms).with_rows(join_rows(cuts))
@@ -180,7 +180,7 @@ class Decomposition:
             self._market, problem, scales, self._rule, held, anticipating=True, networks=networks
         )
 
-    def _priced(self, best: _Round) -> Cleared:
+    def _priced(self, best: _Round, whole: bool) -> Cleared:
         """The master's prices are right only if no scenario's network binds, however near its cost has come."""
         gas = [self._market.submodels[k].model for k in self._networks]
         prices = [
@@ -188,7 +188,10 @@ class Decomposition:
         ]
         if max(map(np.ptp, prices)) * self._flow_size <= UNIFORM * self._scales.cost:
             return best.cleared
-        if sum(law_of(model).flows.size ** 2 for model in gas) <= thresholds.PRICED_WHOLE_UP_TO_SIZE:
+        if (
+            whole
+            and sum(law_of(model).flows.size ** 2 for model in gas) <= thresholds.PRICED_WHOLE_UP_TO_SIZE
+        ):
             with contextlib.suppress(*UNSOLVED, OutOfTimeError):
                 return replace(
                     best.cleared, marginals=self._by_submodel(self._whole_marginals(best), best.balanced)
