@@ -111,7 +111,9 @@ def test_exact_prices_are_the_slopes_of_the_expected_cost(monkeypatch, seed, ris
 def answers(monkeypatch):
     """Those of the decomposition."""
     found, clear = [], Decomposition.clear
-    monkeypatch.setattr(Decomposition, "clear", lambda *given: found.append(clear(*given)) or found[-1])
+    monkeypatch.setattr(
+        Decomposition, "clear", lambda *given, **keys: found.append(clear(*given, **keys)) or found[-1]
+    )
     return found
 
 
