@@ -128,8 +128,17 @@ class ElectricityOperator(Operator):
         """The book for balancing, on the real grid."""
         rule = self.imbalance_rule(book.imbalance.nominated if book.imbalance else None, book.demand.shape[1])
         book = self._reopened(book, conditions, scheduled)
-        book = replace(book, tables=self._tables, zones=None, held=None, imbalance=rule)
-        return replace(book, demand=conditions.power_demand, fuel_caps=(), fuel_surcharge=None, reserve=None)
+        return replace(
+            book,
+            tables=self._tables,
+            zones=None,
+            held=None,
+            imbalance=rule,
+            demand=conditions.power_demand,
+            fuel_caps=(),
+            fuel_surcharge=None,
+            reserve=None,
+        )
 
     def nominations(self, power: Outcome | None, periods: int) -> tuple[Nomination, ...]:
         nominations = (trader.nomination(power, periods) for trader in self.gas_traders)

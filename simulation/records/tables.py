@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from agents.accounts import Accounts
 from agents.day import Day, Realisation
+from agents.trading import confirmed_fuel
 from markets.blocks.pipes import driven_flow, pipe_errors
 from markets.books import GasBook
 from markets.model.submodel import Block, ResultTable, branch_position
@@ -159,7 +160,7 @@ def _fuel(stage: Schedule, realisation: Realisation | None) -> Rows:
         )
         unserved = realisation.refused if realisation else gas["fuel.unserved"]
         names = tuple((name,) for name in gas.by_id("fuel.unserved"))
-        yield names, [beliefs, prices, gas["fuel.nominated"] - gas["fuel.unserved"], unserved]
+        yield names, [beliefs, prices, confirmed_fuel(gas), unserved]
 
 
 def _branches(stage: Schedule, _: Realisation | None) -> Rows:

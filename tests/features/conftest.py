@@ -7,7 +7,8 @@ import pytest
 from scenarios import Case
 from scenarios.case.case import ROW_CLASSES, CaseSettings, Demand
 from scenarios.case.faults import case_faults
-from simulation.model import MarketModel
+from simulation import run as run_study
+from simulation.model import DayLoop, MarketModel
 from simulation.study.settings import Study
 
 PLACES = {
@@ -92,6 +93,25 @@ def case_of_fixture():
 @pytest.fixture(name="simulate")
 def simulate_fixture():
     return simulate
+
+
+@pytest.fixture
+def resumed_after(tmp_path, monkeypatch):
+    """Runs a study, interrupts it after some days, and gives the results of resuming it."""
+    step = DayLoop.step
+
+    def resumed(study, days):
+        def stop(model):
+            if model.day == days:
+                raise KeyboardInterrupt
+            step(model)
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(DayLoop, "step", stop)
+            run_study(study, out=tmp_path / "parts")
+        return run_study(study, out=tmp_path / "parts", resume=True)
+
+    return resumed
 
 
 @pytest.fixture(params=["fast", "pyomo"])

@@ -11,7 +11,6 @@ import sparkspread as sp
 from agents.designs import DESIGNS
 from agents.gradient_play import Learner
 from scenarios import InputError
-from simulation.model import DayLoop
 
 QUANTITY = {"learn": {"power_withheld_share": (0, 1)}}
 WELL = {"well": {"capacity": 5000, "cost": 3}}
@@ -306,18 +305,8 @@ def study(case_of):
     return sp.load_study(case, keys | {"days": 4, "designs": "seq-dec", "firms": firms})
 
 
-def test_a_resumed_run_gives_the_same_results(study, tmp_path, monkeypatch):
-    whole, step = sp.simulate(study), DayLoop.step
-
-    def stop_after_two_days(model):
-        if model.day == 2:
-            raise KeyboardInterrupt
-        step(model)
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(DayLoop, "step", stop_after_two_days)
-        sp.run(study, out=tmp_path / "parts")
-    resumed = sp.run(study, out=tmp_path / "parts", resume=True)
+def test_a_resumed_run_gives_the_same_results(study, resumed_after):
+    whole, resumed = sp.simulate(study), resumed_after(study, days=2)
     for table in ("firms", "costs", "bids", "ledger"):
         pd.testing.assert_frame_equal(resumed.table(table), whole.table(table), check_exact=True)
     assert whole.firms.power_markup_per_mwh.nunique() > 2

@@ -12,7 +12,6 @@ from pytest import approx
 from scenarios import write_case
 from scenarios.case.case import Demand, Series
 from simulation import load_study, run
-from simulation.model import DayLoop
 
 DAYS, PERIODS, HOURS = 3, 4, 6
 START = datetime(2024, 2, 28)
@@ -151,20 +150,10 @@ def test_limits_hold_and_nothing_is_made_or_lost(case, simulate, name, rule):
 
 
 @pytest.mark.parametrize(("name", "rule"), [("seq-dec", "gas day"), ("stoch-coup", "steps")])
-def test_a_resumed_run_gives_the_same_results(case, tmp_path, monkeypatch, name, rule):
+def test_a_resumed_run_gives_the_same_results(case, tmp_path, resumed_after, name, rule):
     write_case(case, tmp_path / "case")
     study = load_study(None, keys_of(rule) | {"case": str(tmp_path / "case"), "designs": [name]})
-    whole, step = run(study, out=tmp_path / "whole"), DayLoop.step
-
-    def stop_after_a_day(model):
-        if model.day == 1:
-            raise KeyboardInterrupt
-        step(model)
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(DayLoop, "step", stop_after_a_day)
-        run(study, out=tmp_path / "parts")
-    resumed = run(study, out=tmp_path / "parts", resume=True)
+    whole, resumed = run(study, out=tmp_path / "whole"), resumed_after(study, days=1)
     for table in whole.summary["tables"]:
         if table != "clearings":
             pd.testing.assert_frame_equal(resumed.table(table), whole.table(table), check_exact=True)

@@ -8,7 +8,6 @@ from pytest import approx
 from markets.solver import thresholds
 from scenarios import write_case
 from simulation import load_study, run
-from simulation.model import DayLoop
 
 PERIODS = 6
 GFPP = {"gas_node": "N", "fuel_per_mwh": 10, "cost_per_mwh": 2.1}
@@ -116,19 +115,9 @@ def test_both_backends_plan_the_same_cost(case, simulate):
     assert fast_run["clearings"].objective[0] == approx(whole_run["clearings"].objective[0], rel=1e-4)
 
 
-def test_a_resumed_run_gives_the_same_results(case, tmp_path, monkeypatch):
+def test_a_resumed_run_gives_the_same_results(case, tmp_path, resumed_after):
     write_case(case, tmp_path / "case")
     study = load_study(None, KEYS | {"case": str(tmp_path / "case"), "designs": ["seq-dec"]})
-    whole, step = run(study, out=tmp_path / "whole"), DayLoop.step
-
-    def stop_after_two_days(model):
-        if model.day == 2:
-            raise KeyboardInterrupt
-        step(model)
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(DayLoop, "step", stop_after_two_days)
-        run(study, out=tmp_path / "parts")
-    resumed = run(study, out=tmp_path / "parts", resume=True)
+    whole, resumed = run(study, out=tmp_path / "whole"), resumed_after(study, days=2)
     for table in ("costs", "dispatch", "prices", "commitment", "reserves", "ledger"):
         pd.testing.assert_frame_equal(resumed.table(table), whole.table(table), check_exact=True)
